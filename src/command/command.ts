@@ -1,0 +1,468 @@
+import type { Services } from "../context/services.js";
+import type { Errors } from "../contract/errors.js";
+import { afterCommit } from "../execution/effects.js";
+import type { Comment } from "../execution/execution.js";
+import { executionOf, Face } from "../execution/face.js";
+import type { CommandType, SuppressedError } from "../execution/scope.js";
+import {
+  cmdIdOf,
+  hasFault,
+  idempotencyKeyOf,
+  outcomeOf,
+  remarksOf,
+  statusOf,
+  summaryOf,
+} from "../execution/summary.js";
+import { faultOf } from "../execution/verdicts.js";
+import { traceOf } from "../outcome/exception.js";
+import type { ErrorFault, FailureFault, Fault, InvalidFault, NoopFault } from "../outcome/fault.js";
+import type { Failure } from "../outcome/result.js";
+import type { Metadata, State, Status, Summary } from "../outcome/status.js";
+import type { TransactionOptions } from "../policies/transaction.js";
+import { type CallOptions, call, callClass, prepare, recall, unwrap } from "./calling.js";
+import { runChild, runStep, runTransaction, type StepSettings } from "./children.js";
+import { define, derive, nameOf, planOf } from "./definition.js";
+import { type HaltDetails, halt, propagate, throwFrom } from "./halting.js";
+import { memoize } from "./memoize.js";
+import { type ClassOptions, classOptions } from "./options.js";
+import type {
+  CallArguments,
+  Cases,
+  ChildOptions,
+  ContextOf,
+  Empty,
+  Faulted,
+  Finished,
+  Matched,
+  Phantom,
+  ResultOf,
+  Shape,
+  StepOptions,
+  Succeeded,
+  shape,
+} from "./shapes.js";
+import type { AnyClass, MaybeSchema, With, WithOptions } from "./with-types.js";
+
+/**
+ * One piece of business logic. Extend it, write `execute()`, and declare its data with schemas,
+ * `Command.with({ input, output })`, or with types alone, `Command<Input, Output>`.
+ */
+export abstract class Command<
+  Input = Empty,
+  Output = Empty,
+  Data extends Shape = { needs: Input; holds: Input; gives: Output },
+> extends Face {
+  declare readonly [shape]: Phantom<Input, Output, Data>;
+
+  constructor(
+    ...context: Empty extends Data["needs"]
+      ? [context?: Data["needs"] & object]
+      : [context: Data["needs"]]
+  );
+  constructor(context: unknown = {}) {
+    super((command) => prepare(command, new.target, context));
+  }
+
+  /** The work. What it returns is the `result`; a returned `Result` is the outcome. */
+  abstract execute(): unknown;
+
+  // Defining
+
+  /** A base class with these options over this class's. This class is not changed. */
+  static with<
+    Base extends AnyClass,
+    In extends MaybeSchema = undefined,
+    Out extends MaybeSchema = undefined,
+    const From = Empty,
+  >(this: Base, options: WithOptions<Base, In, Out, From>): With<Base, In, Out, From>;
+  static with(this: CommandType, options: object): unknown {
+    return derive(this, classOptions(`${nameOf(this)}.with`, options as ClassOptions));
+  }
+
+  /** The class of every fault of this command. */
+  static get Fault(): typeof Fault {
+    return planOf(this).faults().any;
+  }
+
+  static get Noop(): typeof NoopFault {
+    return planOf(this).faults().noop;
+  }
+
+  static get Invalid(): typeof InvalidFault {
+    return planOf(this).faults().invalid;
+  }
+
+  static get Failure(): typeof FailureFault {
+    return planOf(this).faults().failure;
+  }
+
+  static get Error(): typeof ErrorFault {
+    return planOf(this).faults().error;
+  }
+
+  // Calling
+
+  /** Gives the finished command. It rejects only under `rethrow`, or if the constructor throws. */
+  static call<Instance extends Command>(
+    this: CommandType<Instance>,
+    ...args: CallArguments<Instance>
+  ): Promise<Finished<Instance>>;
+  static call(this: CommandType, context?: unknown, options?: CallOptions): Promise<Command> {
+    return callClass(this, context, options);
+  }
+
+  /** Rejects unless the command succeeds: with the exception behind its fault, else the fault. */
+  static callOrThrow<Instance extends Command>(
+    this: CommandType<Instance>,
+    ...args: CallArguments<Instance>
+  ): Promise<Succeeded<Instance>>;
+  static callOrThrow(
+    this: CommandType,
+    context?: unknown,
+    options?: CallOptions,
+  ): Promise<Command> {
+    return callClass(this, context, options).then(orThrow);
+  }
+
+  /** Like `callOrThrow`, but gives just the `result`. */
+  static run<Instance extends Command>(
+    this: CommandType<Instance>,
+    ...args: CallArguments<Instance>
+  ): Promise<ResultOf<Instance>>;
+  static run(this: CommandType, context?: unknown, options?: CallOptions): Promise<unknown> {
+    return callClass(this, context, options).then((command) => unwrap(executionOf(command)));
+  }
+
+  /** Executes this instance, once: another call gives the same outcome. */
+  call(options?: CallOptions): Promise<Finished<this>> {
+    return call(executionOf(this), options) as Promise<Finished<this>>;
+  }
+
+  callOrThrow(options?: CallOptions): Promise<Succeeded<this>> {
+    return call(executionOf(this), options).then(orThrow) as Promise<Succeeded<this>>;
+  }
+
+  /** Calls a root command's class anew, as it was first called but for `signal` and `cmdId`. */
+  recall(options?: CallOptions): Promise<Finished<this>> {
+    return recall(executionOf(this), options) as Promise<Finished<this>>;
+  }
+
+  // Data
+
+  /** The data shared with the command's children. */
+  get context(): ContextOf<Data["holds"], Data["gives"]> {
+    return executionOf(this).reveal() as never;
+  }
+
+  get ctx(): ContextOf<Data["holds"], Data["gives"]> {
+    return executionOf(this).reveal() as never;
+  }
+
+  /** The parsed input; without a schema, the context. */
+  get input(): Readonly<Input> {
+    const execution = executionOf(this);
+    return (execution.input ? execution.input.value : execution.reveal()) as never;
+  }
+
+  /** What the output check parsed; until then, or without a schema, the context. */
+  get output(): Readonly<Output> {
+    const execution = executionOf(this);
+    return (execution.output ? execution.output.value : execution.reveal()) as never;
+  }
+
+  /** The configured services, with the call's on top. */
+  get services(): Services {
+    return executionOf(this).services as Services;
+  }
+
+  /** Aborts when the call is cancelled or the timeout passes; never in `rollback()`. */
+  get signal(): AbortSignal {
+    return executionOf(this).signal;
+  }
+
+  /** Counts the tries of `execute()` from 1. */
+  get attempt(): number {
+    return executionOf(this).attempt;
+  }
+
+  /** The same on every try of this step in this run, and different for every other step. */
+  get idempotencyKey(): string {
+    return idempotencyKeyOf(executionOf(this));
+  }
+
+  // Halting
+
+  /** Stops: there is nothing to do. What its children have finished is rolled back. */
+  noop(reason?: string | Command, details?: HaltDetails): never {
+    throw halt(executionOf(this), "noop", reason, details, Command.prototype.noop);
+  }
+
+  /** Stops: the data is bad. */
+  invalid(reason?: string | Command, details?: HaltDetails): never {
+    throw halt(executionOf(this), "invalid", reason, details, Command.prototype.invalid);
+  }
+
+  /** Stops: a business rule says no. */
+  fail(reason?: string | Command, details?: HaltDetails): never {
+    throw halt(executionOf(this), "failure", reason, details, Command.prototype.fail);
+  }
+
+  /** Stops: something broke. */
+  error(reason?: string | Command, details?: HaltDetails): never {
+    throw halt(executionOf(this), "error", reason, details, Command.prototype.error);
+  }
+
+  /** Passes a child's fault up. It does nothing if the child succeeded. */
+  throw(child: Command): void {
+    throwFrom(executionOf(this), executionOf(child));
+  }
+
+  // Working
+
+  /** Calls a child, and leaves its outcome to you. The child alone sees `input`. */
+  child<Child extends Command>(
+    type: CommandType<Child>,
+    options?: ChildOptions<Child, ContextOf<Data["holds"], Data["gives"]>>,
+  ): Promise<Finished<Child>>;
+  child(type: CommandType, options: object = {}): Promise<Command> {
+    return runChild(executionOf(this), type, options);
+  }
+
+  /** Runs a child as a sequence would: a bad outcome goes up. Gives `undefined` if it is held back. */
+  step<Child extends Command>(
+    type: CommandType<Child>,
+    options?: StepOptions<Child, ContextOf<Data["holds"], Data["gives"]>>,
+  ): Promise<Finished<Child> | undefined>;
+  step(type: CommandType, options: object = {}): Promise<Command | undefined> {
+    return runStep(executionOf(this), type, options as StepSettings);
+  }
+
+  /** Runs `work`, and the children started meanwhile, in a transaction. `failure()` rolls it back. */
+  transaction<Value>(
+    work: (services: Services) => Value,
+    options: TransactionOptions = {},
+  ): Promise<Awaited<Value>> {
+    return runTransaction(executionOf(this), work as (services: object) => Value, options);
+  }
+
+  /** Runs `effect` after the outermost commit; outside a transaction, once the command succeeds. */
+  afterCommit(effect: () => unknown): void {
+    afterCommit(executionOf(this), effect);
+  }
+
+  /** Gives the work's value. Its validation error ends the command `invalid`; its `failure()` halts. */
+  propagate<Value>(work: () => Value): Promise<Exclude<Awaited<Value>, Failure>> {
+    return propagate(executionOf(this), work);
+  }
+
+  /** Computes a value once for this instance. A rejection is not kept. */
+  memoize<Value>(key: unknown, compute: () => Value): Value {
+    return memoize(executionOf(this), key, compute);
+  }
+
+  /** Leaves a note for the reports. */
+  comment(text: string, level: Comment["level"] = "info"): void {
+    executionOf(this).more.comments.push({ text, level });
+  }
+
+  // Outcome
+
+  get state(): State {
+    return executionOf(this).state;
+  }
+
+  get status(): Status {
+    return statusOf(executionOf(this));
+  }
+
+  /** The `state` while pending or when a child caused the fault, else the `status`. */
+  get outcome(): State | Status {
+    return outcomeOf(executionOf(this));
+  }
+
+  get result(): unknown {
+    const { abandoned, work, result } = executionOf(this);
+    // What an abandoned body returns late is for its rollback alone.
+    return abandoned && work !== "undoing" ? undefined : result;
+  }
+
+  get reason(): string | undefined {
+    return remarksOf(executionOf(this)).reason;
+  }
+
+  get metadata(): Metadata | undefined {
+    return remarksOf(executionOf(this)).metadata;
+  }
+
+  /** Problems by path. Any that are left when `execute()` returns end the command `failure`. */
+  get errors(): Errors {
+    return executionOf(this).errors;
+  }
+
+  /** The thrown value, or the `cause` given to the halt. */
+  get cause(): unknown {
+    return executionOf(this).verdict?.cause;
+  }
+
+  get fault(): Fault | undefined {
+    const execution = executionOf(this);
+    return execution.verdict && faultOf(execution, execution.verdict);
+  }
+
+  /** `file:line:column` of the halt or exception. */
+  get trace(): string | undefined {
+    return traceOf(executionOf(this).verdict?.site);
+  }
+
+  /** The command where the fault began. */
+  get causedBy(): Command | undefined {
+    return executionOf(this).verdict?.origin.command;
+  }
+
+  /** The child that passed the fault up, else this command. */
+  get thrownBy(): Command | undefined {
+    return executionOf(this).verdict?.via.command;
+  }
+
+  /** The exceptions, its own and its descendants', that could not change an outcome. */
+  get suppressedErrors(): readonly SuppressedError[] {
+    return [...(executionOf(this).extras?.suppressed ?? [])];
+  }
+
+  /** Milliseconds from the call to the final state. */
+  get runtime(): number | undefined {
+    return executionOf(this).runtime;
+  }
+
+  get comments(): readonly Comment[] {
+    return [...(executionOf(this).extras?.comments ?? [])];
+  }
+
+  // Place in the run
+
+  /** 1 for the root, then in order of starting. */
+  get index(): number {
+    return executionOf(this).index;
+  }
+
+  get cmdId(): string {
+    return cmdIdOf(executionOf(this));
+  }
+
+  get parent(): Command | undefined {
+    return executionOf(this).parent?.command;
+  }
+
+  get children(): readonly Command[] {
+    return executionOf(this).children?.map((child) => child.command) ?? [];
+  }
+
+  /** The commands of the run, in the order of their indexes. */
+  get results(): readonly Command[] {
+    return executionOf(this).run.executions.map((each) => each.command);
+  }
+
+  /** The classes of the steps that were held back. */
+  get skipped(): readonly CommandType[] {
+    return [...(executionOf(this).extras?.skipped ?? [])];
+  }
+
+  // Questions
+
+  isPending(): boolean {
+    return executionOf(this).state === "pending";
+  }
+
+  isExecuting(): boolean {
+    return executionOf(this).state === "executing";
+  }
+
+  isComplete(): boolean {
+    return executionOf(this).state === "complete";
+  }
+
+  isInterrupted(): boolean {
+    return executionOf(this).state === "interrupted";
+  }
+
+  isExecuted(): boolean {
+    return executionOf(this).isFinal;
+  }
+
+  isRolledBack(): boolean {
+    return executionOf(this).work === "undone";
+  }
+
+  isSuccess(): this is Succeeded<this> {
+    return !executionOf(this).verdict;
+  }
+
+  isNoop(reason?: string): this is Faulted<this, "noop"> {
+    return hasFault(executionOf(this), reason, "noop");
+  }
+
+  isInvalid(reason?: string): this is Faulted<this, "invalid"> {
+    return hasFault(executionOf(this), reason, "invalid");
+  }
+
+  isFailure(reason?: string): this is Faulted<this, "failure"> {
+    return hasFault(executionOf(this), reason, "failure");
+  }
+
+  isError(reason?: string): this is Faulted<this, "error"> {
+    return hasFault(executionOf(this), reason, "error");
+  }
+
+  /** Success or noop. A sequence goes on past a faulted step for which this is true. */
+  isOk(reason?: string): boolean {
+    return !executionOf(this).verdict || hasFault(executionOf(this), reason, "noop");
+  }
+
+  /** Anything but success. */
+  isFault(): this is Faulted<this>;
+  isFault(reason?: string): boolean;
+  isFault(reason?: string): boolean {
+    return hasFault(executionOf(this), reason, "noop", "invalid", "failure", "error");
+  }
+
+  /** Invalid, failure or error. */
+  isBad(reason?: string): this is Faulted<this, "invalid" | "failure" | "error"> {
+    return hasFault(executionOf(this), reason, "invalid", "failure", "error");
+  }
+
+  /** Gives the `result`, or throws what `callOrThrow` would. */
+  unwrap(): ResultOf<this> {
+    return unwrap(executionOf(this)) as ResultOf<this>;
+  }
+
+  /** Calls the handler for the command's status, and gives its value. */
+  match<Self, Given extends Cases<Self>>(this: Self, cases: Given): Matched<Given>;
+  match(cases: Partial<Record<string, (command: this) => unknown>>): unknown {
+    const execution = executionOf(this);
+    const handler = cases[statusOf(execution)] ?? cases.otherwise;
+    if (handler) return handler(this);
+    throw new TypeError(
+      `${execution.plan.name}.match: no handler for "${statusOf(execution)}", and no "otherwise"`,
+    );
+  }
+
+  toJSON(): Summary {
+    return summaryOf(executionOf(this));
+  }
+
+  static {
+    // Minifying would rename the class.
+    Object.defineProperty(this, "name", { value: "Command" });
+    Object.defineProperty(this.prototype, Symbol.for("nodejs.util.inspect.custom"), {
+      value(this: Command): Summary {
+        return summaryOf(executionOf(this));
+      },
+    });
+    define(this, {});
+  }
+}
+
+function orThrow(command: Command): Command {
+  unwrap(executionOf(command));
+  return command;
+}

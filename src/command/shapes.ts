@@ -1,0 +1,130 @@
+import type { StandardSchema } from "../contract/standard-schema.js";
+import type { Fault } from "../outcome/fault.js";
+import type { Failure, Success } from "../outcome/result.js";
+import type { FaultStatus, Status } from "../outcome/status.js";
+import type { CallOptions } from "./calling.js";
+import type { Command } from "./command.js";
+
+// The types that a command's data has for its callers and its neighbours. Nothing here runs.
+
+export type Empty = Record<never, never>;
+
+/** Shows a computed object type by its keys, in an editor and in declaration files. */
+export type Flat<Type> = { [Key in keyof Type]: Type[Key] } & {};
+
+/** `Base` with the keys of `Top` on top. */
+export type Over<Base, Top> = keyof Base extends never ? Top : Flat<Omit<Base, keyof Top> & Top>;
+
+/** A command's data as it stands in the context, before any schema has parsed it. */
+export interface Shape {
+  /** What a caller must pass. */
+  needs: unknown;
+  /** What the context holds while the command runs. */
+  holds: unknown;
+  /** What it adds to the context by succeeding. */
+  gives: unknown;
+}
+
+/** The key of a property that exists only for the compiler. */
+export declare const shape: unique symbol;
+
+/** A function, because where `with` has intersected two of them, the later one is what is read. */
+export type Phantom<Input, Output, Data> = () => { input: Input; output: Output; data: Data };
+
+type Carried<Instance> = Instance extends { [shape]: () => infer Found } ? Found : never;
+
+/** A generic class read without its arguments has `unknown` for them, which here means nothing. */
+type Field<Holder, Key extends string> =
+  Holder extends Record<Key, infer Value> ? (unknown extends Value ? Empty : Value) : never;
+
+export type InputOf<Instance> = Field<Carried<Instance>, "input">;
+export type OutputOf<Instance> = Field<Carried<Instance>, "output">;
+export type DataOf<Instance> = Field<Carried<Instance>, "data">;
+export type NeedsOf<Instance> = Field<DataOf<Instance>, "needs">;
+export type GivesOf<Instance> = Field<DataOf<Instance>, "gives">;
+
+export type SchemaInput<Schema> = Schema extends StandardSchema
+  ? NonNullable<Schema["~standard"]["types"]>["input"]
+  : Empty;
+
+export type SchemaOutput<Schema> = Schema extends StandardSchema
+  ? NonNullable<Schema["~standard"]["types"]>["output"]
+  : Empty;
+
+/** `this.context`: the input keys, and the output keys as optional. A key in both takes either. */
+export type ContextOf<Holds, Gives> = keyof Gives extends never
+  ? Holds
+  : Holds extends unknown
+    ? Flat<
+        {
+          -readonly [Key in keyof Holds]: Key extends keyof Gives
+            ? Holds[Key] | Gives[Key]
+            : Holds[Key];
+        } & { -readonly [Key in keyof Gives as Exclude<Key, keyof Holds>]?: Gives[Key] }
+      >
+    : never;
+
+/** What `execute()` returns, with a `Result` opened. */
+export type ResultOf<Instance> = Instance extends { execute(): infer Returned }
+  ? Opened<Awaited<Returned>>
+  : never;
+
+type Opened<Value> =
+  Value extends Success<infer Inner> ? Inner : Value extends Failure ? never : Value;
+
+export type Succeeded<Instance> = Instance & {
+  readonly status: "success";
+  readonly context: GivesOf<Instance>;
+  readonly ctx: GivesOf<Instance>;
+  readonly result: ResultOf<Instance>;
+};
+
+export type Faulted<Instance, Which extends FaultStatus = FaultStatus> = Instance & {
+  readonly status: Which;
+  readonly reason: string;
+  readonly fault: Fault;
+};
+
+/** A command that has ended. `isSuccess()` and `status` tell which way. */
+export type Finished<Instance> = Succeeded<Instance> | Faulted<Instance>;
+
+export type CallArguments<Instance> =
+  Empty extends NeedsOf<Instance>
+    ? [context?: NeedsOf<Instance> & object, options?: CallOptions]
+    : [context: NeedsOf<Instance>, options?: CallOptions];
+
+type Handlers<Instance> = {
+  [Which in Status]: (
+    command: Which extends FaultStatus ? Faulted<Instance, Which> : Succeeded<Instance>,
+  ) => unknown;
+};
+
+/** A handler for every status, or for some with `otherwise`. */
+export type Cases<Instance> =
+  | (Handlers<Instance> & { otherwise?: (command: Instance) => unknown })
+  | (Partial<Handlers<Instance>> & { otherwise: (command: Instance) => unknown });
+
+export type Matched<Given> = {
+  [Key in keyof Given]-?: Given[Key] extends (command: never) => infer Value ? Value : never;
+}[keyof Given];
+
+export interface ChildOptions<Child, Known> {
+  /** Values that the child alone sees, on top of the context. */
+  input?: Mapped<Child> | Bivariant<[context: Known], Mapped<Child>> | undefined;
+}
+
+export interface StepOptions<Child, Known> extends ChildOptions<Child, Known>, Conditions<Known> {
+  /** A bad outcome is recorded, and the parent goes on. */
+  optional?: boolean | undefined;
+}
+
+/** Asked when the step is reached. A step that is held back is listed in `skipped`. */
+interface Conditions<Known> {
+  if?: Bivariant<[context: Known, parent: Command], boolean | PromiseLike<boolean>> | undefined;
+  unless?: Bivariant<[context: Known, parent: Command], boolean | PromiseLike<boolean>> | undefined;
+}
+
+type Mapped<Child> = Partial<NeedsOf<Child>> & object;
+
+/** Keeps a command with more data assignable to `Command`. */
+type Bivariant<Parameters extends unknown[], Value> = { call(...args: Parameters): Value }["call"];

@@ -1,0 +1,149 @@
+import type { StandardSchema } from "../contract/standard-schema.js";
+import type { Command } from "./command.js";
+import type { BehaviourOptions } from "./options.js";
+import type {
+  DataOf,
+  Empty,
+  Flat,
+  GivesOf,
+  InputOf,
+  NeedsOf,
+  OutputOf,
+  Over,
+  SchemaInput,
+  SchemaOutput,
+  Shape,
+  shape,
+} from "./shapes.js";
+
+// The type of the class that `with` returns. Nothing here runs.
+
+export type AnyClass = abstract new (...args: never[]) => object;
+
+/** A base class whose instances are `Instance`. */
+export interface CommandClass<Instance> extends Omit<typeof Command, "prototype"> {
+  new (
+    ...context: Empty extends NeedsOf<Instance>
+      ? [context?: NeedsOf<Instance> & object]
+      : [context: NeedsOf<Instance>]
+  ): Instance;
+  readonly prototype: Instance;
+}
+
+/** The static members that a user's base class has added to `Library`'s. */
+export type Statics<Base, Library> = [Exclude<keyof Base, keyof Library>] extends [never]
+  ? unknown
+  : { [Key in Exclude<keyof Base, keyof Library>]: Base[Key] };
+
+/** A function of the context. `CallableFunction` admits one whose parameter is annotated. */
+type Reader<Known> = ((context: Known & Record<string, unknown>) => unknown) | CallableFunction;
+
+type Sources<Declared> = {
+  readonly [Key in keyof Declared]?: string | Reader<Declared>;
+};
+
+type OnlyKeys<From, Declared> = keyof From extends keyof Declared
+  ? unknown
+  : Record<Exclude<keyof From, keyof Declared>, never>;
+
+export interface WithOptions<Base extends AnyClass, In, Out, From> extends BehaviourOptions {
+  /** What the command needs. `this.input` is what it parses to. */
+  input?: In;
+  /** What the command promises to leave in the context. */
+  output?: Out;
+  /** Input keys taken from the object under another key, or computed from the context. */
+  from?: From & Sources<Declared<Base, In>> & NoInfer<OnlyKeys<From, Declared<Base, In>>>;
+  /** Optional input keys that are required when a condition holds. */
+  requiredIf?: { readonly [Key in keyof Declared<Base, In>]?: Reader<Declared<Base, In>> };
+}
+
+export type MaybeSchema = StandardSchema<unknown, unknown> | undefined;
+
+/** The schemas of parent and child both apply. */
+type Declared<Base extends AnyClass, In> = Both<NeedsOf<InstanceType<Base>>, SchemaInput<In>>;
+
+export type Both<First, Second> = keyof First extends never
+  ? Second
+  : keyof Second extends never
+    ? First
+    : Flat<First & Second>;
+
+/** What the caller passes: the sources that `from` names, in place of the keys. */
+export type Sourced<Needs, From> = keyof From extends never
+  ? Needs
+  : Flat<
+      Omit<Needs, keyof From> &
+        Intersect<{ [Key in keyof From]-?: SourceOf<Needs, Key, From[Key]> }[keyof From]>
+    >;
+
+type SourceOf<Needs, Key, Source> = Source extends string
+  ? { [Name in Source]: Pick<Needs, Key & keyof Needs> & object }
+  : Source extends (context: infer Read) => unknown
+    ? string extends keyof Read
+      ? Empty
+      : unknown extends Read
+        ? Empty
+        : Read
+    : never;
+
+export type Intersect<Union> = (Union extends unknown ? (each: Union) => void : never) extends (
+  each: infer All,
+) => void
+  ? All
+  : never;
+
+export type Extended<Parent, In, Out, From> =
+  Sourced<Both<NeedsOf<Parent>, SchemaInput<In>>, From> extends infer Needs
+    ? Command<
+        Merged<InputOf<Parent>, SchemaOutput<In>>,
+        Merged<OutputOf<Parent>, SchemaOutput<Out>>,
+        { needs: Needs; holds: Needs; gives: Both<GivesOf<Parent>, SchemaInput<Out>> }
+      >
+    : never;
+
+export type Merged<Parent, Child> = keyof Child extends never
+  ? keyof Parent extends never
+    ? Child
+    : Parent
+  : Over<Parent, Child>;
+
+/**
+ * `Next` with the members that the user's base class has added. An intersection keeps them all,
+ * protected ones too. But it cannot change a key's type, so then only the public ones are kept.
+ */
+type Inheriting<Parent, Next> =
+  Agrees<Parent, Next> extends true ? Parent & Reshaped<Next> : Omit<Parent, keyof Command> & Next;
+
+/** The data alone: a second `execute` in an intersection would hide that the first is abstract. */
+type Reshaped<Next> = Pick<
+  Next,
+  (typeof shape | "context" | "ctx" | "input" | "output") & keyof Next
+>;
+
+type Agrees<Parent, Next> =
+  InputOf<Next> extends Partial<InputOf<Parent>> & object
+    ? OutputOf<Next> extends Partial<OutputOf<Parent>> & object
+      ? true
+      : false
+    : false;
+
+/** Whether a class has anything that `Plain` has not. */
+export type IsPlain<Instance, Plain> =
+  (<Probe>() => Probe extends Instance ? 1 : 2) extends <Probe>() => Probe extends Plain ? 1 : 2
+    ? true
+    : false;
+
+type IsBare<Parent> =
+  Shape extends DataOf<Parent>
+    ? IsPlain<Parent, Command<unknown, unknown, Shape>>
+    : IsPlain<Parent, Command<InputOf<Parent>, OutputOf<Parent>, Extract<DataOf<Parent>, Shape>>>;
+
+export type With<Base extends AnyClass, In, Out, From> =
+  InstanceType<Base> extends infer Parent
+    ? Statics<Base, typeof Command> &
+        CommandClass<
+          IsBare<Parent> extends true
+            ? Extended<Parent, In, Out, From>
+            : Inheriting<Parent, Extended<Parent, In, Out, From>>
+        >
+    : never;

@@ -1,0 +1,86 @@
+import type { Command } from "../command/command.js";
+import { Branch } from "../context/branch.js";
+import { type SharedContext, tiesOf } from "../context/context.js";
+import { conclude, now } from "./closing.js";
+import type { Execution, Role } from "./execution.js";
+import { drive, end } from "./lifecycle.js";
+import { defect } from "./verdicts.js";
+
+/** The command whose code is making a call with `context`, if the context is in use. */
+export function callerOf(context: SharedContext): Execution | undefined {
+  const marked = tiesOf(context).caller as Execution | undefined;
+  let caller = marked;
+  while (caller && !caller.isActive) caller = caller.parent;
+  // A finished command's branch is not in use, though the context that it came from may be.
+  return caller === marked || (caller && worksOn(caller, context)) ? caller : undefined;
+}
+
+function worksOn(execution: Execution, context: SharedContext): boolean {
+  let own: SharedContext | undefined = execution.context;
+  while (own && own !== context) own = tiesOf(own).branch?.outer;
+  return own !== undefined;
+}
+
+/** Makes `child` a child of `parent`. Without a slot it takes the next one for its name. */
+export function adopt(parent: Execution, child: Execution, role: Role, slot?: string): void {
+  child.role = role;
+  child.join(parent, slot ?? nextSlot(parent, child));
+  child.sharesContext = true;
+  if (!child.detached) child.cancellation = parent.cancellation;
+}
+
+/** By name, so that a child left out on a second try does not pass its slot to another. */
+function nextSlot(parent: Execution, child: Execution): string {
+  const phase = parent.work === "undoing" ? "undo:" : parent.isTidying ? "after:" : "";
+  const name = phase + child.plan.name;
+  parent.tally ??= new Map();
+  const count = (parent.tally.get(name) ?? 0) + 1;
+  parent.tally.set(name, count);
+  return `${name}#${count}`;
+}
+
+/** Starts a command, as the root of a run or as the child that `adopt` has made it. */
+export function start(execution: Execution): Promise<Command> {
+  const { parent, plan } = execution;
+  execution.launched = true;
+  if (!parent) {
+    tiesOf(execution.context).caller = execution;
+    execution.done = drive(execution);
+    return execution.done;
+  }
+
+  if (plan.steps && plan.contract.parses && execution.sharesContext && !execution.branch) {
+    execution.branch = new Branch(execution.context);
+    execution.context = execution.branch.context;
+  }
+  if (!execution.detached) parent.busy++;
+
+  const refusal = refusalOf(execution, parent);
+  const transaction = execution.lastTransaction;
+  if (refusal) execution.done = refuse(execution, refusal);
+  else if (transaction) execution.done = transaction.inTurn(parent.command, () => drive(execution));
+  else execution.done = drive(execution);
+
+  if (execution.detached) parent.more.chores.push(execution.done);
+  // A context saved in a variable names the parent again, for the sibling that it starts next.
+  parent.reveal();
+  return execution.done;
+}
+
+function refusalOf(
+  { plan, depth, scope, detached }: Execution,
+  parent: Execution,
+): string | undefined {
+  if (parent.abandoned && !detached)
+    return `${plan.name} was not started: ${parent.plan.name} has timed out`;
+  if (depth > scope.maxDepth) return `${plan.name} is nested past maxDepth (${scope.maxDepth})`;
+  return undefined;
+}
+
+/** Ends a command with none of its code run: a hook could make the same call again. */
+async function refuse(execution: Execution, reason: string): Promise<Command> {
+  execution.startedAt = now();
+  execution.verdict = defect(execution, reason);
+  conclude(execution);
+  return end(execution);
+}

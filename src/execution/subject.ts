@@ -1,0 +1,148 @@
+import type { Command } from "../command/command.js";
+import { Branch } from "../context/branch.js";
+import type { Verdict } from "../outcome/verdict.js";
+import { Cancellation } from "../policies/cancellation.js";
+import {
+  type Transaction,
+  type TransactionAdapter,
+  unclosed,
+} from "../policies/open-transaction.js";
+import type { Subject } from "../policies/policy.js";
+import { isRethrown } from "./exceptions.js";
+import type { Execution } from "./execution.js";
+import { undo, undoLate } from "./rollback.js";
+import { suppress } from "./tidying.js";
+import { cancelled, defect, stopWith } from "./verdicts.js";
+
+/** An execution, as its policies see it. `Subject` says what each member promises. */
+export class PolicySubject implements Subject {
+  constructor(private readonly execution: Execution) {}
+
+  get command(): Command {
+    return this.execution.command;
+  }
+
+  get name(): string {
+    return this.execution.plan.name;
+  }
+
+  get verdict(): Verdict | undefined {
+    return this.execution.verdict;
+  }
+
+  get attempt(): number {
+    return this.execution.attempt;
+  }
+
+  get rethrows(): boolean {
+    return isRethrown(this.execution);
+  }
+
+  get returnedResult(): boolean {
+    return this.execution.extras?.returnedResult ?? false;
+  }
+
+  cancellable(): Cancellation {
+    return ownCancellation(this.execution);
+  }
+
+  cutShort(reason: unknown): void {
+    const { execution } = this;
+    // Not `settle`: a deadline counts even while a failed attempt is being rolled back.
+    if (!execution.isFinal && (execution.verdict?.provisional ?? true)) {
+      execution.verdict = cancelled(execution, reason);
+    }
+  }
+
+  reject(reason: string): Error {
+    return stopWith(this.execution, defect(this.execution, reason));
+  }
+
+  suppress(phase: "transaction", error: unknown): void {
+    suppress(this.execution, phase, error);
+  }
+
+  branch(): Branch {
+    const { execution } = this;
+    const branch = execution.resumption?.branches.shift() ?? new Branch(execution.context);
+    execution.context = branch.context;
+    return branch;
+  }
+
+  leave(branch: Branch): void {
+    this.execution.context = branch.outer;
+    this.execution.reveal();
+  }
+
+  mark(): number {
+    return this.execution.resumption?.attemptStart ?? this.execution.children?.length ?? 0;
+  }
+
+  async undo(mark: number): Promise<void> {
+    await undo(this.execution, mark);
+  }
+
+  async restart(): Promise<void> {
+    const { execution } = this;
+    const { more } = execution;
+    more.failedAttempts.push(execution.verdict?.reason ?? "");
+    more.effects.length = more.skipped.length = 0;
+    more.errors = more.remarks = undefined;
+    more.returnedResult = execution.halted = execution.admitted = false;
+    execution.verdict = execution.result = execution.output = undefined;
+    execution.tally = execution.resumption = undefined;
+    execution.work = "none";
+    execution.stage = 0;
+    await execution.run.journal?.save(execution);
+  }
+
+  abandon(body: Promise<void>): void {
+    const { execution } = this;
+    execution.abandoned = execution.more.bodyRunning = true;
+    void body.then(async () => {
+      execution.more.bodyRunning = false;
+      await undoLate(execution);
+    });
+  }
+
+  get adapter(): TransactionAdapter | undefined {
+    return this.execution.scope.transaction;
+  }
+
+  get services(): object {
+    return this.execution.services;
+  }
+
+  get transaction(): Transaction | undefined {
+    return this.execution.transaction;
+  }
+
+  set transaction(transaction: Transaction | undefined) {
+    this.execution.lastTransaction = transaction;
+  }
+
+  get requested(): Transaction | undefined {
+    return unclosed(this.execution.extras?.requested);
+  }
+
+  set requested(transaction: Transaction | undefined) {
+    this.execution.more.requested = transaction;
+  }
+
+  get holdsTransaction(): boolean {
+    return holdsTransaction(this.execution);
+  }
+}
+
+/** Gives a command a cancellation that aborts nothing above it, and that its end releases. */
+export function ownCancellation(execution: Execution, signal?: AbortSignal): Cancellation {
+  const { more } = execution;
+  more.ownCancellation ??= new Cancellation([execution.cancellation, signal]);
+  execution.cancellation = more.ownCancellation;
+  return more.ownCancellation;
+}
+
+function holdsTransaction(execution: Execution): boolean {
+  if (execution.transaction || unclosed(execution.extras?.requested)) return true;
+  return execution.children?.some((child) => !child.ended && holdsTransaction(child)) ?? false;
+}

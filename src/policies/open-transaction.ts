@@ -1,0 +1,67 @@
+import { layer, type Services } from "../context/services.js";
+
+/**
+ * Opens a transaction, or a savepoint when `nested`, and awaits `work` with the services that
+ * stand for it. It commits if that resolves; it rolls back and rejects if that rejects.
+ */
+export type TransactionAdapter = (
+  services: Services,
+  work: (replacements: Partial<Services>) => Promise<unknown>,
+  options: { nested: boolean },
+) => Promise<unknown>;
+
+/** The state of one transaction or savepoint, shared by the commands inside it. */
+export class Transaction {
+  phase: "opening" | "working" | "ending" | "committed" | "rolledBack" = "opening";
+  /** What waits for the outermost commit. None of them rejects. */
+  readonly effects: (() => Promise<unknown>)[] = [];
+  #replacements: object = {};
+  readonly #services = new Map<object | undefined, object>();
+  readonly #turns = new Map<object, Promise<unknown>>();
+
+  constructor(readonly outer: Transaction | undefined) {}
+
+  get isClosed(): boolean {
+    return this.phase === "committed" || this.phase === "rolledBack";
+  }
+
+  /** Whether the database has dropped what was written here. */
+  get isUndone(): boolean {
+    return this.phase === "rolledBack" || (this.outer?.isUndone ?? false);
+  }
+
+  begin(replacements: object): void {
+    this.#replacements = this.outer
+      ? { ...this.outer.#replacements, ...replacements }
+      : replacements;
+    this.phase = "working";
+  }
+
+  /** The services as they are inside. */
+  servicesOver(outside: object | undefined): object {
+    const services = this.#services.get(outside) ?? layer(outside, this.#replacements);
+    this.#services.set(outside, services);
+    return services;
+  }
+
+  /** Runs the tasks of one parent one after another: savepoints on one connection must nest. */
+  inTurn<Value>(parent: object, task: () => Promise<Value>): Promise<Value> {
+    const mine = (this.#turns.get(parent) ?? Promise.resolve()).then(task);
+    const pass = (): void => {
+      if (this.#turns.get(parent) === passed) this.#turns.delete(parent);
+    };
+    const passed = mine.then(pass, pass);
+    this.#turns.set(parent, passed);
+    return mine;
+  }
+
+  /** Resolves when every task has had its turn. */
+  async idle(): Promise<void> {
+    while (this.#turns.size > 0) await Promise.all(this.#turns.values());
+  }
+}
+
+/** `transaction`, or the nearest one around it that is not closed. */
+export function unclosed(transaction: Transaction | undefined): Transaction | undefined {
+  return transaction?.isClosed ? unclosed(transaction.outer) : transaction;
+}

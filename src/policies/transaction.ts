@@ -1,0 +1,139 @@
+import type { Services } from "../context/services.js";
+import { isFailure, isResult } from "../outcome/result.js";
+import { Transaction, type TransactionAdapter } from "./open-transaction.js";
+import type { Policy, Subject } from "./policy.js";
+
+export interface TransactionOptions {
+  /** Rolls back and ends `error` unless the work returns `success()` or `failure()`. */
+  requireResult?: boolean | undefined;
+}
+
+/** Puts `execute()` in a transaction, or in a savepoint when one is open already. */
+export function transactional({ requireResult }: TransactionOptions): Policy {
+  return (subject, next) =>
+    transact(subject, async () => {
+      await next();
+      if (requireResult && !subject.verdict && !subject.returnedResult) throw plainValue(subject);
+      return !subject.verdict;
+    });
+}
+
+/** Protects the open transaction, if there is one, from work whose fault may go no further. */
+export const savepoint: Policy = (subject, next) =>
+  subject.transaction ? transactional({})(subject, next) : next();
+
+/** `this.transaction(work)`. A fault that the command gets during the work rolls it back. */
+export async function transactPart<Value>(
+  subject: Subject,
+  work: (services: object) => Value,
+  { requireResult }: TransactionOptions,
+): Promise<Awaited<Value>> {
+  const overlap = (): Error => subject.reject(`${subject.name} ran two transactions at once`);
+  // One asked for during another's work is nested in it. At any other time it is a rival.
+  if (subject.requested && subject.requested.phase !== "working") throw overlap();
+
+  const standing = subject.verdict;
+  let value: Awaited<Value> | undefined;
+  await transact(subject, async (transaction) => {
+    value = await work(subject.services);
+    if (subject.requested !== transaction) throw overlap();
+    await transaction.idle();
+    if (subject.verdict !== standing) throw subject.command.fault;
+    if (requireResult && !isResult(value)) throw plainValue(subject);
+    return !isFailure(value);
+  });
+  return value as Awaited<Value>;
+}
+
+function plainValue(subject: Subject): Error {
+  return subject.reject(
+    `${subject.name} must return a Result, success() or failure(), from its transaction`,
+  );
+}
+
+/** Resolves to whether its writes should be kept. */
+type Work = (transaction: Transaction) => Promise<boolean>;
+
+/** Rejects with what the work threw, else with what the database did. */
+async function transact(subject: Subject, work: Work): Promise<void> {
+  const { adapter, transaction: outer } = subject;
+  if (!adapter) {
+    throw subject.reject(
+      `${subject.name} needs a transaction adapter: set one with configure({ transaction })`,
+    );
+  }
+  const transaction = new Transaction(outer);
+  subject.requested = transaction;
+  const run = (): Promise<void> => runAndFollowUp(subject, adapter, transaction, work);
+  await (outer ? outer.inTurn(subject.command, run) : run());
+}
+
+async function runAndFollowUp(
+  subject: Subject,
+  adapter: TransactionAdapter,
+  transaction: Transaction,
+  work: Work,
+): Promise<void> {
+  let start: number | undefined;
+  try {
+    const committed = await runThrough(adapter, subject, transaction, () => {
+      subject.transaction = transaction;
+      start = subject.mark();
+      return work(transaction);
+    });
+    transaction.phase = committed ? "committed" : "rolledBack";
+  } catch (error) {
+    transaction.phase = "rolledBack";
+    throw error;
+  } finally {
+    if (transaction.phase === "rolledBack" && start !== undefined) await subject.undo(start);
+  }
+
+  if (transaction.phase !== "committed") return;
+  for (const effect of transaction.effects) {
+    if (transaction.outer) transaction.outer.effects.push(effect);
+    else await effect();
+  }
+}
+
+/** Hands the work to the adapter, trusting it with nothing but the database. */
+async function runThrough(
+  adapter: TransactionAdapter,
+  subject: Subject,
+  transaction: Transaction,
+  work: () => Promise<boolean>,
+): Promise<boolean> {
+  let working: Promise<boolean> | undefined;
+  let request: Error | undefined;
+
+  const enter = async (replacements: object): Promise<boolean> => {
+    // Never at once: a rival asked for in the same breath must find this one still opening.
+    await undefined;
+    transaction.begin(replacements);
+    try {
+      return await work();
+    } finally {
+      transaction.phase = "ending";
+      await transaction.idle();
+    }
+  };
+  const offered = async (replacements: object): Promise<void> => {
+    if (working) throw new TypeError("The transaction adapter ran its work twice");
+    working = enter(replacements);
+    if (await working.catch(() => false)) return;
+    request = new Error(`${subject.name} is rolling back`);
+    throw request;
+  };
+
+  try {
+    await adapter(subject.services as Services, offered, {
+      nested: transaction.outer !== undefined,
+    });
+  } catch (error) {
+    // A dead connection can end the adapter while the work is still running.
+    if (!working || (await working.catch(() => false))) throw error;
+    if (error !== request) subject.suppress("transaction", error);
+  }
+  if (!working) throw new TypeError("The transaction adapter did not run its work");
+  return working;
+}

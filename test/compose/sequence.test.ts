@@ -1,0 +1,149 @@
+import { Sequence } from "behest";
+import { describe, expect, test } from "vitest";
+import { aborted, command, Fails, logged, sleep } from "../support/commands.js";
+
+const Idle = command("Idle", (self) => self.noop());
+const sets = (name, values) => command(name, (self) => void Object.assign(self.context, values));
+
+describe("a sequence", () => {
+  test("runs its steps in order, and leaves the class that it extends as it was", async () => {
+    const { log, step } = logged();
+    const Short = Sequence.step(step("a", () => sleep(2)));
+    class Long extends Short.step(step("b", () => 1)) {}
+    expect((await Long.call()).result).toBeUndefined();
+    await Short.call();
+    await Long.step(step("c")).call();
+    expect(log.join("")).toBe("abaabc");
+    expect((await Sequence.call()).children).toEqual([]);
+  });
+
+  test("goes on past a noop, unless the step's isOk() says otherwise", async () => {
+    class Strict extends Idle {
+      isOk() {
+        return this.isSuccess();
+      }
+    }
+    class Lenient extends Fails {
+      isOk() {
+        return true;
+      }
+    }
+    const outer = await Sequence.step(Idle).step(Lenient).step(Strict).step(Fails).call();
+    expect([outer.status, outer.children.length]).toEqual(["noop", 3]);
+  });
+
+  test("asks if and unless when the step is reached, and lists what it held back", async () => {
+    const { log, step } = logged();
+    const [A, B, C, D] = ["a", "b", "c", "d"].map((name) => step(name));
+    const outer = await Sequence.step(sets("Flag", { flag: true }))
+      .step(A, { if: async (context, sequence) => context.flag && sequence.isExecuting() })
+      .step(B, { if: () => true, unless: (context) => context.flag })
+      .step(Sequence.step(C))
+      .step(D)
+      .call({ skip: [D] }, { skip: [C] });
+    expect([log, outer.skipped, outer.children[2].skipped]).toEqual([["a", "d"], [B], [C]]);
+  });
+
+  test("skips by class, not by name", async () => {
+    const [First, Second] = [command("Same"), command("Same")];
+    const outer = await Sequence.step(First)
+      .step(Second)
+      .call({}, { skip: [First] });
+    expect(outer.children.map((each) => each.constructor)).toEqual([Second]);
+  });
+
+  test.each([
+    [{ if: () => JSON.parse("{") }, /SyntaxError/],
+    [{ input: () => null }, /input: expected an object of values, got null/],
+  ])("ends error, and rolls back, when a step's option breaks", async (options, reason) => {
+    const { log, step } = logged();
+    const outer = await Sequence.step(step("a")).step(step("b"), options).call();
+    expect([log, outer.reason]).toEqual([["a", "-a"], expect.stringMatching(reason)]);
+  });
+
+  test("records an optional step's fault and goes on", async () => {
+    const outer = await Sequence.step(Fails, { optional: true }).step(command("Next")).call();
+    expect(outer.results.map((each) => each.status)).toEqual(["success", "failure", "success"]);
+  });
+
+  test("stopIf ends it early, in success, with its work kept", async () => {
+    const { log, step } = logged();
+    const Flow = Sequence.step(step("a"))
+      .stopIf(async (context) => context.stop)
+      .step(step("b"));
+    const outer = await Sequence.step(Flow).step(step("c")).call({ stop: true });
+    await Flow.call();
+    expect([outer.status, log.join("")]).toEqual(["success", "acab"]);
+  });
+
+  test("refuses an overridden execute()", async () => {
+    class Mine extends Sequence.step(Fails) {
+      execute() {}
+    }
+    expect(await Mine.call()).toMatchObject({
+      status: "error",
+      reason: expect.stringMatching(/^Mine is a sequence and must not override execute/),
+    });
+  });
+});
+
+describe("a parallel group", () => {
+  test("runs at once, up to its concurrency, and merges every branch", async () => {
+    let running = 0;
+    const counts = [];
+    const steps = ["a", "b", "c"].map((key) =>
+      command(key, async ({ context }) => {
+        counts.push(++running);
+        context[key] = Object.keys(context).length;
+        await sleep(2);
+        running--;
+      }),
+    );
+    expect((await Sequence.parallel(steps).call()).context).toEqual({ a: 0, b: 0, c: 0 });
+    expect((await Sequence.parallel(steps, { concurrency: 2 }).call()).context).toEqual({
+      a: 0,
+      b: 0,
+      c: 0,
+    });
+    expect(counts).toEqual([1, 2, 3, 1, 2, 2]);
+  });
+
+  test("on a bad outcome aborts the others, starts none, awaits all and passes the first fault up", async () => {
+    const { log, step } = logged();
+    const Finishes = step("finishes", (self) => aborted(self.signal).then(() => sleep(2)));
+    const Quits = step("quits", (self) =>
+      aborted(self.signal).then(() => self.signal.throwIfAborted()),
+    );
+    const Late = command("Late", (self) => sleep(1).then(() => self.fail("first")));
+    const outer = await Sequence.step(step("a"))
+      .parallel([Finishes, Quits, Late, step("never")], { concurrency: 3 })
+      .call();
+    expect([outer.reason, log]).toEqual(["first", ["a", "finishes", "-finishes", "-a"]]);
+    expect(outer.children[2].cause.name).toBe("AbortError");
+  });
+
+  test("ends error when two steps change one key", async () => {
+    const outer = await Sequence.parallel([
+      sets("A", { same: 1, key: 1 }),
+      sets("B", { same: 1, key: 2 }),
+    ]).call({ same: 1 });
+    expect([outer.status, outer.reason]).toEqual([
+      "error",
+      'A and B ran in parallel, and both changed "key"',
+    ]);
+    expect(outer.children.map((each) => each.isRolledBack())).toEqual([true, true]);
+  });
+
+  test("takes conditions and skip, and goes on past a noop", async () => {
+    const [A, B] = [command("A"), command("B")];
+    const outer = await Sequence.parallel([A, Fails], { if: () => false })
+      .parallel([Idle, B])
+      .parallel([])
+      .call({}, { skip: [B] });
+    expect([outer.status, outer.skipped, outer.children.length]).toEqual([
+      "success",
+      [A, Fails, B],
+      1,
+    ]);
+  });
+});
