@@ -3,7 +3,7 @@ import { Branch } from "../context/branch.js";
 import { caught, passUp } from "../execution/exceptions.js";
 import type { Execution } from "../execution/execution.js";
 import type { CommandType } from "../execution/scope.js";
-import { start } from "../execution/start.js";
+import { resumed, start } from "../execution/start.js";
 import { ownCancellation } from "../execution/subject.js";
 import { defect, isStopped, settle } from "../execution/verdicts.js";
 import type { ParallelStage } from "./stage.js";
@@ -64,8 +64,7 @@ class Group {
     if (isSkipped(sequence, type)) return void sequence.more.skipped.push(type);
 
     const step =
-      sequence.resumption?.started.get(slot) ??
-      spawn(sequence, type, "step", new Branch(sequence.context), slot);
+      resumed(sequence, slot) ?? spawn(sequence, type, "step", new Branch(sequence.context), slot);
     (step.branch as Branch).held = true;
     ownCancellation(step);
     this.#steps.push(step);

@@ -1,7 +1,7 @@
 import { admits, branchFor, isSkipped, spawn, stoppingFault } from "../command/children.js";
 import { passUp } from "../execution/exceptions.js";
 import type { Execution } from "../execution/execution.js";
-import { start } from "../execution/start.js";
+import { resumed, start } from "../execution/start.js";
 import { isStopped } from "../execution/verdicts.js";
 import { runParallel } from "./parallel.js";
 import { type Stage, type StepStage, typesOf } from "./stage.js";
@@ -44,7 +44,7 @@ export async function runStages(sequence: Execution, stages: readonly Stage[]): 
 function stepFor(sequence: Execution, stage: StepStage): Execution {
   const slot = String(sequence.stage + 1);
   return (
-    sequence.resumption?.started.get(slot) ??
+    resumed(sequence, slot) ??
     spawn(
       sequence,
       stage.type,

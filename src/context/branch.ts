@@ -59,3 +59,9 @@ export function mergeAgain(context: SharedContext): void {
     branch.merge();
   }
 }
+
+/** The context that all the branches around this one come from. */
+export function outermost(context: SharedContext): SharedContext {
+  const { branch } = tiesOf(context);
+  return branch ? outermost(branch.outer) : context;
+}

@@ -33,6 +33,8 @@ class Extras {
   readonly suppressed: SuppressedError[] = [];
   /** The reasons of the attempts that were tried again. */
   readonly failedAttempts: string[] = [];
+  /** How many of its children came before the attempt under way. */
+  droppedChildren = 0;
   /** The `afterCommit` effects that wait for the command's success. */
   readonly effects: (() => unknown)[] = [];
   /** The commands started by a rollback or closing hook, which it must wait for. */

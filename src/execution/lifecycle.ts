@@ -66,7 +66,9 @@ function under(policies: readonly Policy[], execution: Execution, inner: typeof 
 /** In a transaction, a command whose fault may go no further must leave no write behind. */
 function needsSavepoint(execution: Execution): boolean {
   if (!execution.lastTransaction || !execution.transaction || alwaysGoesUp(execution)) return false;
-  return !execution.plan.guardsItself || hasOpeningHooks(execution.command);
+  // These policies give `execute()` a savepoint already, but not the hooks before it.
+  const { transactional, retries } = execution.plan;
+  return !(transactional || retries) || hasOpeningHooks(execution.command);
 }
 
 /** In a transaction, a fault on its way up leaves the undoing until the database has rolled back. */

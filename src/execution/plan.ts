@@ -15,8 +15,8 @@ export interface Plan extends Readonly<FaultOptions> {
   /** Outermost first. */
   readonly policies: readonly Policy[];
   readonly transactional: boolean;
-  /** Whether each try of `execute()` gets a savepoint from its policies. */
-  readonly guardsItself: boolean;
+  readonly retries: boolean;
+  readonly timesOut: boolean;
   /** Whether the class overrides `isOk()`, so that a fault of any status may go no further. */
   readonly judgesItself: boolean;
   readonly defaultFailure: DefaultReason | undefined;

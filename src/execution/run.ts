@@ -1,4 +1,5 @@
 import { v7 } from "uuid";
+import { outermost } from "../context/branch.js";
 import { type SharedContext, tiesOf } from "../context/context.js";
 import type { Execution } from "./execution.js";
 import type { Journal } from "./seams.js";
@@ -29,9 +30,7 @@ export class Run {
   end(root: Execution): void {
     this.ended = true;
     // A root that timed out has stayed on a branch of it.
-    let context = root.context;
-    for (let ties = tiesOf(context); ties.branch; ties = tiesOf(context))
-      context = ties.branch.outer;
+    const context = outermost(root.context);
     retire(context);
     freeze(root, context);
   }

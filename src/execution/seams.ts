@@ -24,6 +24,6 @@ export interface Resumption {
   readonly started: Map<string, Execution | undefined>;
   /** The branches that its policies had made, outermost first. */
   readonly branches: Branch[];
-  /** How many of its children are not of the attempt under way. */
-  readonly attemptStart: number;
+  /** Where its steps begin among its children, after those of its opening hooks. */
+  readonly firstStep: number;
 }

@@ -29,6 +29,13 @@ export function adopt(parent: Execution, child: Execution, role: Role, slot?: st
   if (!child.detached) child.cancellation = parent.cancellation;
 }
 
+/** The step that a journal has rebuilt in `slot`, ready to go on. */
+export function resumed(sequence: Execution, slot: string): Execution | undefined {
+  const step = sequence.resumption?.started.get(slot);
+  if (step) step.cancellation = sequence.cancellation;
+  return step;
+}
+
 /** By name, so that a child left out on a second try does not pass its slot to another. */
 function nextSlot(parent: Execution, child: Execution): string {
   const phase = parent.work === "undoing" ? "undo:" : parent.isTidying ? "after:" : "";

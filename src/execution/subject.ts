@@ -48,10 +48,12 @@ export class PolicySubject implements Subject {
 
   cutShort(reason: unknown): void {
     const { execution } = this;
+    const { verdict } = execution;
     // Not `settle`: a deadline counts even while a failed attempt is being rolled back.
-    if (!execution.isFinal && (execution.verdict?.provisional ?? true)) {
-      execution.verdict = cancelled(execution, reason);
-    }
+    if (execution.isFinal || (verdict && !verdict.provisional)) return;
+    execution.verdict = cancelled(execution, reason);
+    // No next attempt will make up for this exception.
+    if (verdict?.source === "exception") suppress(execution, "execute", verdict.thrown);
   }
 
   reject(reason: string): Error {
@@ -75,17 +77,19 @@ export class PolicySubject implements Subject {
   }
 
   mark(): number {
-    return this.execution.resumption?.attemptStart ?? this.execution.children?.length ?? 0;
+    const { resumption, isTidying, children } = this.execution;
+    return resumption && !isTidying ? resumption.firstStep : (children?.length ?? 0);
   }
 
   async undo(mark: number): Promise<void> {
     await undo(this.execution, mark);
   }
 
-  async restart(): Promise<void> {
+  restart(): void {
     const { execution } = this;
     const { more } = execution;
     more.failedAttempts.push(execution.verdict?.reason ?? "");
+    more.droppedChildren = execution.children?.length ?? 0;
     more.effects.length = more.skipped.length = 0;
     more.errors = more.remarks = undefined;
     more.returnedResult = execution.halted = execution.admitted = false;
@@ -93,7 +97,6 @@ export class PolicySubject implements Subject {
     execution.tally = execution.resumption = undefined;
     execution.work = "none";
     execution.stage = 0;
-    await execution.run.journal?.save(execution);
   }
 
   abandon(body: Promise<void>): void {

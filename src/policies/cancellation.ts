@@ -53,11 +53,25 @@ function notify(this: AbortSignal): void {
 }
 
 /** One listener serves all followers, so a signal shared by many runs sets off no leak warning. */
-export function onAbort(signal: AbortSignal, follower: () => void): () => void {
+function onAbort(signal: AbortSignal, follower: () => void): () => void {
   const all = followers.get(signal) ?? new Set();
   followers.set(signal, all.add(follower));
   if (all.size === 1) signal.addEventListener("abort", notify);
   return () => {
     if (all.delete(follower) && all.size === 0) signal.removeEventListener("abort", notify);
   };
+}
+
+/** Waits, but no longer than until `signal` aborts. */
+export async function pause(milliseconds: number, signal: AbortSignal): Promise<void> {
+  if (milliseconds === 0 || signal.aborted) return;
+  await new Promise<void>((resolve) => {
+    const timer = setTimeout(wake, milliseconds);
+    const unfollow = onAbort(signal, wake);
+    function wake(): void {
+      clearTimeout(timer);
+      unfollow();
+      resolve();
+    }
+  });
 }

@@ -40,7 +40,7 @@ export interface Subject {
   /** Rolls back the children started since the mark, and the command if it had succeeded. */
   undo(mark: number): Promise<void>;
   /** Forgets the failed attempt, so that `next` can run again. */
-  restart(): Promise<void>;
+  restart(): void;
   /** Lets the command end while `body` runs on. What the body still finishes is undone. */
   abandon(body: Promise<void>): void;
 

@@ -1,6 +1,6 @@
 import type { Command } from "../command/command.js";
 import type { Verdict } from "../outcome/verdict.js";
-import { onAbort } from "./cancellation.js";
+import { pause } from "./cancellation.js";
 import { LONGEST_DELAY, type Policy, type Subject } from "./policy.js";
 
 export type ErrorClass = abstract new (...args: never[]) => Error;
@@ -41,14 +41,15 @@ export function retry(options: RetryOptions): Policy {
       verdict.provisional = true;
       await subject.undo(start);
       subject.leave(branch);
-      if (!cancellation.aborted) await subject.restart();
       await pause(delayAfter(attempt, options), cancellation.signal);
       if (cancellation.aborted) return subject.cutShort(cancellation.reason);
+      subject.restart();
     }
   };
 }
 
 function deservesRetry(subject: Subject, verdict: Verdict, on: RetryOptions["on"]): boolean {
+  if (verdict.provisional) return true;
   if (verdict.source === "defect" || subject.rethrows) return false;
   if (verdict.source === "cancellation" && subject.cancellable().aborted) return false;
   if (!on) return verdict.status === "error";
@@ -61,17 +62,4 @@ function delayAfter(attempt: number, options: RetryOptions): number {
   const { delay = 100, factor = 2, maxDelay = LONGEST_DELAY, jitter = true } = options;
   const full = Math.min(delay && delay * factor ** (attempt - 1), maxDelay, LONGEST_DELAY);
   return jitter ? full * (1 - Math.random() / 2) : full;
-}
-
-async function pause(milliseconds: number, signal: AbortSignal): Promise<void> {
-  if (milliseconds === 0 || signal.aborted) return;
-  await new Promise<void>((resolve) => {
-    const timer = setTimeout(wake, milliseconds);
-    const unfollow = onAbort(signal, wake);
-    function wake(): void {
-      clearTimeout(timer);
-      unfollow();
-      resolve();
-    }
-  });
 }

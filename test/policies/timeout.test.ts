@@ -6,7 +6,11 @@ import { z } from "zod";
 import { aborted, command, logged, sleep, suppressed, throwing } from "../support/commands.js";
 
 describe("a timeout", () => {
-  beforeEach(() => void vi.useFakeTimers());
+  let all;
+  beforeEach(() => {
+    vi.useFakeTimers();
+    all = suppressed();
+  });
 
   async function advance(milliseconds, calling) {
     await vi.advanceTimersByTimeAsync(milliseconds);
@@ -14,7 +18,7 @@ describe("a timeout", () => {
   }
 
   test("ends the command at the deadline, without waiting for the body", async () => {
-    const done = await after(
+    const done = await advance(
       10,
       command("Hangs", () => new Promise(() => {}), { timeout: 10 }).call(),
     );
@@ -33,7 +37,7 @@ describe("a timeout", () => {
   });
 
   test("covers all attempts, and the waits between them", async () => {
-    const done = await after(
+    const done = await advance(
       25,
       throwing(new Error(), {
         timeout: 25,
@@ -41,6 +45,7 @@ describe("a timeout", () => {
       }).call(),
     );
     await advance(100);
+    expect([done.attempt, all.length]).toEqual([2, 1]);
     expect([done.cause.name, done.state, done.children, vi.getTimerCount()]).toEqual([
       "TimeoutError",
       "interrupted",
@@ -95,13 +100,12 @@ describe("a timeout", () => {
   });
 
   test("a late exception is suppressed, and a late halt is not rolled back", async () => {
-    const all = suppressed();
     const { log, step } = logged();
-    await after(
+    await advance(
       30,
       step("throws", () => sleep(20).then(() => JSON.parse("{")), { timeout: 10 }).call(),
     );
-    await after(
+    await advance(
       30,
       step(
         "halts",
@@ -128,7 +132,7 @@ describe("a timeout", () => {
   test("a step that timed out can be retried by its parent", async () => {
     const Slow = command("Slow", (self) => self.parent.attempt === 1 && sleep(20), { timeout: 10 });
     expect(
-      await after(
+      await advance(
         50,
         Sequence.with({ retry: { attempts: 2, delay: 0 } })
           .step(Slow)
@@ -169,6 +173,7 @@ describe("a signal", () => {
     ],
     ["the wait before a retry", throwing(new Error(), { retry: { attempts: 2, delay: 60_000 } })],
   ])("cuts short %s, as an optional last step too", async (_, type) => {
+    suppressed();
     const controller = new AbortController();
     const calling = Sequence.step(type, { optional: true }).callOrThrow(
       {},
