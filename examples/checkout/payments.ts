@@ -1,0 +1,36 @@
+import type { Database } from "./database.js";
+
+export interface Payments {
+  /** Gives the id of the charge, or `undefined` if the card is declined. One key is one charge. */
+  charge(card: string, amount: number, key: string): Promise<string | undefined>;
+  refund(chargeId: string): Promise<void>;
+}
+
+export class GatewayBusy extends Error {}
+
+const DECLINED_CARD = "4000000000000002";
+const BUSY_ONCE_CARD = "4000000000000119";
+
+/** Stands in for a payment provider, with a table for its ledger. */
+export function testPayments(ledger: Database): Payments {
+  const tried = new Set<string>();
+  return {
+    async charge(card, amount, key) {
+      if (card === DECLINED_CARD) return undefined;
+      if (card === BUSY_ONCE_CARD && !tried.has(key)) {
+        tried.add(key);
+        throw new GatewayBusy("Try again");
+      }
+      const { rows } = await ledger.query<{ id: number }>(
+        `insert into charges (key, amount) values ($1, $2)
+         on conflict (key) do update set key = excluded.key returning id`,
+        [key, amount],
+      );
+      return `ch_${rows[0]?.id}`;
+    },
+
+    async refund(chargeId) {
+      await ledger.query("update charges set refunded = true where 'ch_' || id = $1", [chargeId]);
+    },
+  };
+}

@@ -1,0 +1,85 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { parseArgs } from "node:util";
+import { printable } from "../text/printable.js";
+import { parseName } from "./name.js";
+import { readProject } from "./project.js";
+import {
+  applicationCommand,
+  commandFile,
+  configuration,
+  sequenceFile,
+  testFile,
+} from "./templates.js";
+import { type Files, planWrites, write } from "./write.js";
+
+const HELP = `Usage:
+  behest init                      write a base class and a configuration file
+  behest generate command NAME     write a command and its test
+  behest generate sequence NAME    write a sequence and its test
+
+NAME is ChargeCard, charge-card or charge_card, and may start with folders: billing/ChargeCard.
+
+Options:
+  --dir DIR    where commands live (default: src/commands)
+  --force      overwrite files that exist
+  --dry-run    list the files, and write nothing
+  --help       show this text`;
+
+const OPTIONS = {
+  dir: { type: "string", default: "src/commands" },
+  force: { type: "boolean", default: false },
+  "dry-run": { type: "boolean", default: false },
+  help: { type: "boolean", short: "h", default: false },
+} as const;
+
+/** Carries out a command line and gives what to print. If it throws, it has changed nothing. */
+export function run(args: string[]): string {
+  const { tokens } = parseArgs({ args, options: OPTIONS, strict: false, tokens: true });
+  for (const token of tokens) {
+    if (token.kind === "option" && !Object.hasOwn(OPTIONS, token.name))
+      throw usage(`unknown option ${token.rawName}`);
+  }
+  const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true });
+  if (values.help || args.length === 0) return HELP;
+  if (values.dir === "") throw usage("--dir needs a folder");
+
+  const writes = planWrites(filesFor(positionals, values.dir), values.force);
+  if (!values["dry-run"]) write(writes);
+  const mood = values["dry-run"] ? "would " : "";
+  return writes
+    .map(({ path, previous }) => `${mood}${previous ? "overwrite" : "create"} ${printable(path)}`)
+    .join("\n");
+}
+
+function filesFor([action, ...rest]: string[], dir: string): Files {
+  const base = join(dir, "application-command.ts");
+  if (action === "init") {
+    if (rest.length > 0) throw usage(`init takes no name, got "${rest[0]}"`);
+    return {
+      [base]: applicationCommand(readProject()),
+      [join(dir, "behest.config.ts")]: configuration(),
+    };
+  }
+  if (action !== "generate")
+    throw usage(`expected init or generate, got ${action ? `"${action}"` : "nothing"}`);
+
+  const [kind, typed, extra] = rest;
+  if (kind !== "command" && kind !== "sequence") {
+    throw usage(`generate makes a command or a sequence, got ${kind ? `"${kind}"` : "nothing"}`);
+  }
+  if (typed === undefined || extra !== undefined) throw usage(`generate ${kind} takes one name`);
+
+  const name = parseName(typed);
+  const project = readProject();
+  const path = join(dir, ...name.folders, name.file);
+  return {
+    [`${path}.ts`]:
+      kind === "command" ? commandFile(name, project, existsSync(base)) : sequenceFile(name),
+    [`${path}.test.ts`]: testFile(name, project),
+  };
+}
+
+function usage(problem: string): Error {
+  return new Error(`${problem} (see behest --help)`);
+}

@@ -1,0 +1,55 @@
+import { parse, stringify } from "devalue";
+import { describe } from "../outcome/exception.js";
+
+/**
+ * Any storable value as JSON text, in devalue's format. Shared and circular references are kept.
+ * It throws on a value that would not come back as it was.
+ */
+export function encode(value: unknown): string {
+  // A lone surrogate is not valid in UTF-8, and so in no file or database. Its escape is.
+  return stringify(value, REDUCERS).replace(
+    /\p{Cs}/gu,
+    (lone) => `\\u${lone.charCodeAt(0).toString(16)}`,
+  );
+}
+
+export function decode(text: string): unknown {
+  return parse(text, { Buffer: ([base64]) => Buffer.from(base64, "base64") });
+}
+
+/** Why a value cannot be stored, naming `key` and the path under it; `undefined` if it can. */
+export function whyUnstorable(key: string, value: unknown): string | undefined {
+  try {
+    encode(value);
+    return undefined;
+  } catch (error) {
+    const { path = "", value: culprit } = error as { path?: string; value?: unknown };
+    return `${JSON.stringify(key + path)} ${culprit === undefined ? `cannot be read (${describe(error).message})` : `holds ${nameOf(culprit)}`}`;
+  }
+}
+
+const REDUCERS = {
+  Buffer(value: unknown): [string] | undefined {
+    if (typeof value !== "object" || value === null) return undefined;
+    if (Buffer.isBuffer(value)) return [value.toString("base64")];
+    if (extendsBuiltIn(value))
+      throw Object.assign(new TypeError("Cannot store a class instance"), { value });
+    return undefined;
+  },
+};
+
+/** devalue refuses class instances, but would store one that extends `Map`, say, as a plain `Map`. */
+function extendsBuiltIn(value: object): boolean {
+  const prototype = Object.getPrototypeOf(value);
+  if (prototype === Object.prototype || prototype === Array.prototype) return false;
+  const tag = Object.prototype.toString.call(value).slice(8, -1);
+  return tag !== "Object" && tag in globalThis && prototype?.constructor?.name !== tag;
+}
+
+function nameOf(value: unknown): string {
+  if (typeof value !== "object" || value === null) return `a ${typeof value}`;
+  const name = Object.getPrototypeOf(value)?.constructor?.name ?? "Object";
+  return name === "Object"
+    ? "an object with a symbol key, a __proto__ key or a then method"
+    : `an instance of ${name}`;
+}

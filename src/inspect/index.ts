@@ -1,0 +1,4 @@
+export { type Logger, type LogOptions, logTo } from "./log.js";
+export { toMermaid } from "./mermaid.js";
+export { formatProfile } from "./profile.js";
+export { formatTree } from "./tree.js";

@@ -1,0 +1,113 @@
+import type { Conditions } from "../command/children.js";
+import { nameOf } from "../command/definition.js";
+import { type Stage, stagesOf } from "../compose/stage.js";
+import type { CommandType } from "../execution/scope.js";
+import { printable } from "../text/printable.js";
+
+/** An arrow that has no head yet: `n3 -->|yes|`. */
+type Tail = string;
+
+/** A Mermaid flowchart of a sequence, with its conditions, parallel groups and nested sequences. */
+export function toMermaid(sequence: CommandType): string {
+  const stages = typeof sequence === "function" ? stagesOf(sequence) : undefined;
+  if (!stages) throw new TypeError("toMermaid: expected a class that extends Sequence");
+  const chart = new Chart();
+  const start = chart.node("([", nameOf(sequence), "])", []);
+  chart.node("([", "done", "])", chart.stages(stages, [`${start} -->`]));
+  return chart.toString();
+}
+
+class Chart {
+  readonly #nodes: string[] = [];
+  /** Kept for the end: Mermaid puts a node into the first subgraph that mentions it. */
+  readonly #arrows: string[] = [];
+  #indent = "  ";
+  #count = 0;
+
+  node(open: string, label: string, close: string, tails: readonly Tail[]): string {
+    const id = `n${++this.#count}`;
+    this.#nodes.push(`${this.#indent}${id}${open}${quoted(label)}${close}`);
+    this.#arrows.push(...tails.map((tail) => `  ${tail} ${id}`));
+    return id;
+  }
+
+  stages(stages: readonly Stage[], tails: readonly Tail[]): Tail[] {
+    const stopped: Tail[] = [];
+    let open = tails;
+    for (const stage of stages) {
+      const bypassing: Tail[] = [];
+      if (stage.kind === "stop") open = this.#ask("stop if", stage.when, "no", open, stopped);
+      else {
+        if (stage.if) open = this.#ask("if", stage.if, "yes", open, bypassing);
+        if (stage.unless) open = this.#ask("unless", stage.unless, "no", open, bypassing);
+        const before = open;
+        open =
+          stage.kind === "step"
+            ? this.#step(stage.type, before, stage.optional ? " (optional)" : "")
+            : this.#group("parallel", () =>
+                stage.types.length > 0
+                  ? stage.types.flatMap((type) => this.#step(type, before))
+                  : [...before],
+              );
+      }
+      open = [...open, ...bypassing];
+    }
+    return [...open, ...stopped];
+  }
+
+  toString(): string {
+    return ["flowchart TD", ...this.#nodes, ...this.#arrows].join("\n");
+  }
+
+  /** Gives the arrow for the answer that goes `onward`, and adds the other to `aside`. */
+  #ask(
+    word: string,
+    condition: NonNullable<Conditions["if"]>,
+    onward: "yes" | "no",
+    tails: readonly Tail[],
+    aside: Tail[],
+  ): Tail[] {
+    const id = this.node("{{", `${word} ${textOf(condition)}`, "}}", tails);
+    aside.push(`${id} -->|${onward === "yes" ? "no" : "yes"}|`);
+    return [`${id} -->|${onward}|`];
+  }
+
+  #step(type: CommandType, tails: readonly Tail[], suffix = ""): Tail[] {
+    const label = nameOf(type) + suffix;
+    const nested = stagesOf(type);
+    if (nested?.length) return this.#group(label, () => this.stages(nested, tails));
+    return [`${this.node("[", label, "]", tails)} -->`];
+  }
+
+  #group(label: string, draw: () => Tail[]): Tail[] {
+    const outer = this.#indent;
+    this.#nodes.push(`${outer}subgraph n${++this.#count}[${quoted(label)}]`);
+    this.#indent += "  ";
+    const tails = draw();
+    this.#indent = outer;
+    this.#nodes.push(`${outer}end`);
+    return tails;
+  }
+}
+
+const LONGEST_CONDITION = 60;
+
+/** A condition's name or, where it has only that of its option, its source. */
+function textOf(condition: NonNullable<Conditions["if"]>): string {
+  if (!["", "if", "unless"].includes(condition.name)) return condition.name;
+  const source = [
+    ...String(condition)
+      .replace(/^[^{]*?=>/, "")
+      .replace(/\s+/g, " ")
+      .trim(),
+  ];
+  return (
+    source.slice(0, LONGEST_CONDITION).join("") + (source.length > LONGEST_CONDITION ? "…" : "")
+  );
+}
+
+/** All but plain characters become entities. Mermaid obeys `direction TB` even inside quotes. */
+function quoted(label: string): string {
+  const unsafe = /[^\p{L}\p{N} .,()…]|(?<=direction) /gu;
+  return `"${printable(label).replace(unsafe, (character) => `#${character.codePointAt(0)};`)}"`;
+}

@@ -1,0 +1,83 @@
+import type { Command } from "../command/command.js";
+import { nameOf } from "../command/definition.js";
+import type { Execution } from "../execution/execution.js";
+import { executionOf } from "../execution/face.js";
+import { remarksOf, statusOf } from "../execution/summary.js";
+import { reasonFor } from "../outcome/exception.js";
+import { printable } from "../text/printable.js";
+
+const COLOURS = {
+  success: 32,
+  noop: 36,
+  invalid: 33,
+  failure: 31,
+  error: 31,
+  undone: 35,
+  faint: 2,
+};
+
+type Paint = (colour: keyof typeof COLOURS, text: string) => string;
+
+/**
+ * A command and its descendants, one to a line. It is coloured when standard output is a terminal
+ * and `NO_COLOR` is not set, unless `color` says otherwise.
+ */
+export function formatTree(
+  command: Command,
+  options: { color?: boolean | undefined } = {},
+): string {
+  const coloured = options.color ?? wantsColour();
+  const paint: Paint = (colour, text) =>
+    coloured ? `\x1b[${COLOURS[colour]}m${text}\x1b[0m` : text;
+  return linesOf(executionOf(command), paint).join("\n");
+}
+
+function wantsColour(): boolean {
+  const { process } = globalThis;
+  return Boolean(process?.stdout?.isTTY) && !process.env.NO_COLOR && process.env.TERM !== "dumb";
+}
+
+function linesOf(execution: Execution, paint: Paint): string[] {
+  const blocks = [
+    ...(execution.children ?? []).map((child) => linesOf(child, paint)),
+    ...(execution.extras?.skipped ?? []).map((type) => [
+      paint("faint", `${printable(nameOf(type))}  skipped`),
+    ]),
+  ];
+  const notes = notesOf(execution).map(
+    (note) => `${blocks.length > 0 ? "│" : " "}  ${paint("faint", printable(note))}`,
+  );
+  const below = blocks.flatMap((block, at) => {
+    const [first, rest] = at < blocks.length - 1 ? ["├─ ", "│  "] : ["└─ ", "   "];
+    return block.map((line, row) => (row === 0 ? first : rest) + line);
+  });
+  return [headOf(execution, paint), ...notes, ...below];
+}
+
+function headOf(execution: Execution, paint: Paint): string {
+  const { plan, attempt, runtime, work } = execution;
+  const { reason } = remarksOf(execution);
+  const status = statusOf(execution);
+  const outcome =
+    reason === undefined || reason === status ? status : `${status}: ${printable(reason)}`;
+  const parts = [
+    printable(plan.name),
+    execution.isFinal ? paint(status, outcome) : execution.state,
+    attempt > 1 && `${attempt} attempts`,
+    work === "undone" && paint("undone", "rolled back"),
+    work === "stuck" && paint("error", "rollback failed"),
+    runtime !== undefined && paint("faint", `${runtime.toFixed(2)} ms`),
+  ];
+  return parts.filter(Boolean).join("  ");
+}
+
+function notesOf({ extras, command }: Execution): string[] {
+  if (!extras) return [];
+  return [
+    ...extras.failedAttempts.map((reason, at) => `attempt ${at + 1}: ${reason}`),
+    ...extras.comments.map(({ level, text }) => `${level}: ${text}`),
+    ...extras.suppressed
+      .filter((each) => each.command === command)
+      .map(({ phase, error }) => `suppressed in ${phase}: ${reasonFor(error)}`),
+  ];
+}

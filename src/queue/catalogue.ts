@@ -1,0 +1,75 @@
+import { createHash } from "node:crypto";
+import { nameOf, planOf } from "../command/definition.js";
+import { stagesOf, typesOf } from "../compose/stage.js";
+import type { CommandType } from "../execution/scope.js";
+
+/** The classes that a queue knows, by the names under which they are stored. */
+export class Catalogue {
+  readonly #listed = new Map<string, CommandType>();
+  /** The listed classes and their steps. A name that two of them share stands for neither. */
+  readonly #reachable = new Map<string, CommandType | undefined>();
+  readonly #outlines = new Map<CommandType, string>();
+
+  constructor(commands: readonly CommandType[]) {
+    for (const type of commands) {
+      const name = nameOf(type);
+      if ((this.#listed.get(name) ?? type) !== type) {
+        throw new TypeError(
+          `createQueue: two commands are named ${name}: give one a static commandName`,
+        );
+      }
+      this.#listed.set(name, type);
+    }
+    for (const type of new Set(commands.flatMap(withSteps))) {
+      const name = nameOf(type);
+      this.#reachable.set(name, this.#reachable.has(name) ? undefined : type);
+    }
+  }
+
+  /** A class that may run as a job. */
+  listed(name: string): CommandType | undefined {
+    return this.#listed.get(name);
+  }
+
+  /** A class that a step may have called, and whose `rollback()` may be needed. */
+  reachable(name: string): CommandType | undefined {
+    return this.#reachable.get(name);
+  }
+
+  /** A digest that changes when a checkpoint's positions or branches would mean something else. */
+  outlineOf(type: CommandType): string {
+    const outline =
+      this.#outlines.get(type) ??
+      createHash("sha256")
+        .update(JSON.stringify(outlineOf(type)))
+        .digest("hex")
+        .slice(0, 16);
+    this.#outlines.set(type, outline);
+    return outline;
+  }
+}
+
+function withSteps(type: CommandType): CommandType[] {
+  return [type, ...(stagesOf(type) ?? []).flatMap(typesOf).flatMap(withSteps)];
+}
+
+/** Part of the stored format: a change here refuses every checkpoint in flight. */
+function outlineOf(type: CommandType): unknown {
+  const stages = stagesOf(type);
+  if (!stages) return nameOf(type);
+  const { transactional, retries, timesOut } = planOf(type);
+  const steps = stages.map((stage) => [stage.kind, ...typesOf(stage).map(outlineOf)]);
+  return [nameOf(type), transactional, retries, timesOut, steps];
+}
+
+/** The class of the step in a slot such as `3` or `3.1`. A child called by hand has none. */
+export function typeInSlot(sequence: CommandType, slot: string): CommandType | undefined {
+  if (!isStepSlot(slot)) return undefined;
+  const [position = 0, member = 1] = slot.split(".").map(Number);
+  const stage = stagesOf(sequence)?.[position - 1];
+  return stage && typesOf(stage)[member - 1];
+}
+
+export function isStepSlot(slot: string): boolean {
+  return !slot.includes("#");
+}

@@ -1,0 +1,29 @@
+import { type Checkpoint, everyCommand } from "./format.js";
+
+/**
+ * Changes a checkpoint at which workers keep dying, so that the job gets past that point: a job
+ * going forwards turns back, and one that is rolling back leaves out the rollback that is next.
+ * It gives false when there is nothing left to leave out.
+ */
+export function stepAround({ root, suppressed }: Checkpoint, crashes: number): boolean {
+  const message = `${crashes} workers died at the same point`;
+  if (!root.fault || root.fault.provisional) {
+    const reason = `${root.name} was given up: ${message}`;
+    root.fault = { status: "error", reason, source: "defect", causedBy: 1, thrownBy: 1 };
+    return true;
+  }
+
+  const [next] = everyCommand(root)
+    .filter((saved) => saved.undoable)
+    .sort((first, second) => (second.finishedAt ?? 0) - (first.finishedAt ?? 0));
+  const error = { name: "Error", message: `Given up: ${message}` };
+  suppressed.push({
+    command: (next ?? root).name,
+    phase: next ? "rollback" : "onInterrupted",
+    error,
+  });
+  if (!next) return false;
+  next.work = "stuck";
+  delete next.undoable;
+  return true;
+}

@@ -1,0 +1,110 @@
+import type { Values } from "../context/context.js";
+import type { Role, Work } from "../execution/execution.js";
+import type { Phase } from "../execution/scope.js";
+import type { FaultStatus, Metadata } from "../outcome/status.js";
+import type { Source } from "../outcome/verdict.js";
+
+// What users' servers hold. Every later release must read it: to change it, raise FORMAT and migrate.
+
+export const FORMAT = 1;
+
+/** A BullMQ job's data. The users' text is all inside encoded strings, which any server accepts. */
+export interface StoredJob {
+  readonly format: number;
+  /** The command's name, as a safe name. */
+  readonly command: string;
+  readonly cmdId: string;
+  /** The encoded context, until the first checkpoint replaces it. */
+  readonly payload?: string;
+  /** An encoded `Checkpoint`. */
+  readonly checkpoint?: string;
+  /** A digest of the steps that the checkpoint's positions refer to. */
+  readonly outline?: string;
+  /** How often the job had lost a worker when the checkpoint was written. */
+  readonly crashes?: number;
+}
+
+/** A BullMQ job's return value. */
+export interface StoredOutcome {
+  readonly format: number;
+  readonly outcome: string;
+}
+
+export interface Checkpoint {
+  readonly root: SavedCommand;
+  readonly suppressed: SavedSuppression[];
+}
+
+/** Keys that are empty, false or zero are left out. */
+export interface SavedCommand {
+  name: string;
+  slot: string;
+  index: number;
+  role?: Role;
+  ended?: true;
+  runtime?: number;
+  work?: Exclude<Work, "none" | "undoing">;
+  finishedAt?: number;
+  /** Whether it has a `rollback()` that is still to run. */
+  undoable?: true;
+  /** The context that it works on; without one, its parent's. */
+  context?: SavedContext;
+  /** The branch that it was started on. */
+  branch?: SavedContext;
+  input?: { value: unknown };
+  output?: { value: unknown };
+  result?: unknown;
+  fault?: SavedFault;
+  stage?: number;
+  admitted?: true;
+  /** The slots of the steps that were running, and had saved nothing. */
+  running?: string[];
+  failedAttempts?: string[];
+  skipped?: string[];
+  children?: SavedCommand[];
+}
+
+export interface SavedContext {
+  values: Values;
+  /** For a branch: what it is a branch of, and the values that count as unchanged. */
+  outer?: SavedContext;
+  base?: Values;
+  merged?: boolean;
+}
+
+export interface SavedFault {
+  status: FaultStatus;
+  reason: string;
+  source: Source;
+  metadata?: Metadata | undefined;
+  errors?: Record<string, string[]> | undefined;
+  cause?: SavedError | undefined;
+  causedBy: number;
+  thrownBy: number;
+  provisional?: boolean;
+}
+
+export interface SavedError {
+  readonly name: string;
+  readonly message: string;
+}
+
+export interface SavedSuppression {
+  /** The command's name. */
+  readonly command: string;
+  readonly phase: Phase;
+  readonly error: SavedError;
+}
+
+export function everyCommand(saved: SavedCommand): SavedCommand[] {
+  return [saved, ...(saved.children ?? []).flatMap(everyCommand)];
+}
+
+export function checkFormat(stored: { format?: unknown } | null | undefined): void {
+  if (stored?.format === FORMAT) return;
+  throw new Error(
+    typeof stored?.format === "number"
+      ? `it is stored in format ${stored.format}, and this version of behest reads format ${FORMAT}`
+      : "it was not enqueued by behest",
+  );
+}

@@ -1,0 +1,70 @@
+import { encode } from "../codec/codec.js";
+import { outermost } from "../context/branch.js";
+import type { Values } from "../context/context.js";
+import type { Execution } from "../execution/execution.js";
+import { summaryOf } from "../execution/summary.js";
+import {
+  type Checkpoint,
+  FORMAT,
+  type SavedFault,
+  type SavedSuppression,
+  type StoredOutcome,
+} from "./format.js";
+import { encodeWithin, prune } from "./storable.js";
+
+/** What `job.outcome()` gives. A value that cannot be stored is left out, and named. */
+export function storedOutcome(
+  root: Execution,
+  suppressed: readonly SavedSuppression[],
+  limit: number,
+): StoredOutcome {
+  const outcome = {
+    ...summaryOf(root),
+    context: { ...outermost(root.context) },
+    result: root.abandoned ? undefined : root.result,
+    suppressedErrors: [...suppressed],
+  };
+  const whole = encodeWithin(outcome, limit);
+  if (whole !== undefined) return { format: FORMAT, outcome: whole };
+
+  const result: Values = { result: outcome.result };
+  if (outcome.metadata) outcome.metadata = { ...outcome.metadata };
+  const problems = [outcome.context, result, outcome.metadata ?? {}].flatMap((each) =>
+    prune(each, limit),
+  );
+  outcome.result = result.result;
+  for (const [, why] of problems) {
+    if (outcome.reason?.includes(why)) continue;
+    const error = { name: "TypeError", message: `Left out of the outcome: ${why}` };
+    outcome.suppressedErrors.push({ command: root.plan.name, phase: "execute", error });
+  }
+  return { format: FORMAT, outcome: encode(outcome) };
+}
+
+/** For a job that has turned back, and whose hooks or middleware kill every worker. */
+export function outcomeWithoutRunning(
+  { root, suppressed }: Checkpoint,
+  cmdId: string,
+): StoredOutcome {
+  const { status, reason, metadata, causedBy, thrownBy } = root.fault as SavedFault;
+  const state = "interrupted";
+  const summary = {
+    index: 1,
+    cmdId,
+    command: root.name,
+    outcome: causedBy === 1 ? status : state,
+    state,
+    status,
+    reason,
+    ...(metadata && { metadata }),
+    causedBy,
+    thrownBy,
+  };
+  const outcome = {
+    ...summary,
+    context: root.context?.values,
+    result: undefined,
+    suppressedErrors: suppressed,
+  };
+  return { format: FORMAT, outcome: encode(outcome) };
+}

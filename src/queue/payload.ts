@@ -1,0 +1,27 @@
+import { instantiate } from "../command/calling.js";
+import type { CommandType } from "../execution/scope.js";
+import { faultOf, fromErrors } from "../execution/verdicts.js";
+import { encodeWithin, prune } from "./storable.js";
+
+/** The context as it is stored. It throws an `InvalidFault` for one that a worker would refuse. */
+export async function payloadFor(
+  type: CommandType,
+  context: unknown,
+  limit: number,
+): Promise<string> {
+  const execution = instantiate(type, context);
+  const { contract } = execution.plan;
+  // Encoded before the first await: the caller may go on to change the object.
+  const values = { ...execution.context };
+  const payload = encodeWithin(values, limit);
+  if (payload === undefined)
+    for (const [key, why] of prune(values, limit)) execution.errors.add(key, why);
+
+  if (contract.hasInput && !execution.verdict) {
+    const { issues } = await contract.parseInput(execution.context, false);
+    if (issues) execution.errors.merge(issues);
+  }
+  if (payload !== undefined && !execution.hasErrors) return payload;
+  execution.verdict = fromErrors(execution, "invalid");
+  throw faultOf(execution, execution.verdict);
+}

@@ -1,0 +1,74 @@
+import { encode, whyUnstorable } from "../codec/codec.js";
+import type { Values } from "../context/context.js";
+import { everyCommand, type SavedCommand, type SavedContext } from "./format.js";
+
+/** A key that cannot be stored, and why, in words that name it. */
+export type Problem = readonly [key: string, why: string];
+
+/** The encoded value, unless it cannot be stored or is larger than `limit`. */
+export function encodeWithin(value: unknown, limit: number): string | undefined {
+  try {
+    const text = encode(value);
+    return Buffer.byteLength(text) > limit ? undefined : text;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Deletes the keys that cannot be stored, then the largest until the rest fits, and names them. */
+export function prune(values: Values, limit: number): Problem[] {
+  if (encodeWithin(values, limit) !== undefined) return [];
+  const problems: Problem[] = [];
+  const drop = (key: PropertyKey, why: string): void => {
+    problems.push([String(key), why]);
+    delete values[key];
+  };
+
+  for (const key of Reflect.ownKeys(values)) {
+    const why =
+      typeof key === "symbol" || key === "__proto__"
+        ? `${String(key)} is no plain key`
+        : whyUnstorable(key, values[key]);
+    if (why) drop(key, `${why}, which cannot be stored`);
+  }
+  const sizeOf = (value: unknown): number => Buffer.byteLength(encode(value));
+  const sizes = Object.keys(values).map((key) => [key, sizeOf(values[key])] as const);
+  let size = sizeOf(values);
+  for (const [key, own] of sizes.sort((first, second) => second[1] - first[1])) {
+    if (size <= limit) break;
+    drop(
+      key,
+      `${JSON.stringify(key)} takes the payload to ${size} bytes, past maxPayloadBytes (${limit})`,
+    );
+    size -= own;
+  }
+  return problems;
+}
+
+/** Prunes all the user's values in a checkpoint, and names those that a takeover would miss. */
+export function pruneCheckpoint(root: SavedCommand, limit: number): string[] {
+  const contexts = new Set<SavedContext>();
+  const own: string[] = [];
+  for (const saved of everyCommand(root)) {
+    for (const context of [saved.context, saved.branch]) {
+      for (let each = context; each; each = each.outer) contexts.add(each);
+    }
+    for (const part of ["input", "output", "result"] as const) {
+      const [problem] = prune(
+        { [part]: part === "result" ? saved.result : saved[part]?.value },
+        limit,
+      );
+      if (!problem) continue;
+      delete saved[part];
+      if (saved.undoable || !saved.ended) own.push(`${saved.name}'s ${problem[1]}`);
+    }
+    if (saved.fault?.metadata) {
+      saved.fault.metadata = { ...saved.fault.metadata };
+      prune(saved.fault.metadata, limit);
+    }
+  }
+  const shared = [...contexts].flatMap(({ values, base = {} }) =>
+    [values, base].flatMap((each) => prune(each, limit)),
+  );
+  return [...new Set([...shared.map(([, why]) => `the context's ${why}`), ...own])];
+}

@@ -1,0 +1,76 @@
+import { randomUUID } from "node:crypto";
+import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { parseDocument, stringify } from "yaml";
+import { describe } from "../outcome/exception.js";
+import { printable } from "../text/printable.js";
+
+export const EXTENSION = /\.(json|ya?ml)$/i;
+
+/** Reads a JSON or YAML file, as its extension says. An error names the file and the cause. */
+export function readData(path: string): unknown {
+  try {
+    const text = decodeText(readFileSync(path));
+    return isJson(path) ? parseJson(text) : parseYaml(text);
+  } catch (cause) {
+    throw unreadable(path, cause);
+  }
+}
+
+export function unreadable(path: string, cause: unknown): Error {
+  const [why] = describe(cause).message.split("\n");
+  return new Error(printable(`Cannot read the fixture ${path}: ${why}`), { cause });
+}
+
+/** Writes a file whole or not at all. */
+export function writeData(path: string, data: unknown): void {
+  const draft = draftBeside(path);
+  try {
+    // Version 1.1 quotes `no` and `2024-01-01`, so that a reader of either version sees strings.
+    const text = isJson(path)
+      ? `${JSON.stringify(data, null, 2)}\n`
+      : stringify(data, { aliasDuplicateObjects: false, compat: "yaml-1.1" });
+    writeFileSync(draft, text);
+    renameSync(draft, path);
+  } finally {
+    rmSync(draft, { force: true });
+  }
+}
+
+/** A fresh path in the same folder, from which a rename is atomic. */
+export function draftBeside(path: string): string {
+  mkdirSync(dirname(path), { recursive: true });
+  return join(dirname(path), `.draft-${randomUUID()}`);
+}
+
+function isJson(path: string): boolean {
+  return path.toLowerCase().endsWith(".json");
+}
+
+function parseJson(text: string): unknown {
+  const data = JSON.parse(text);
+  // JSON.parse keeps the last of two equal keys, and says nothing. JSON is YAML, whose parser does.
+  const repeated = parseDocument(text).errors.find((error) => error.code === "DUPLICATE_KEY");
+  if (repeated) throw repeated;
+  return data;
+}
+
+function parseYaml(text: string): unknown {
+  const document = parseDocument(text);
+  const [problem] = [...document.errors, ...document.warnings];
+  if (problem) throw problem;
+  return document.toJS();
+}
+
+/** UTF-16 shows by its byte-order mark, or by the zero byte in a first character that is ASCII. */
+function decodeText(bytes: Uint8Array): string {
+  const [first, second] = bytes;
+  const isLittle = (first === 0xff && second === 0xfe) || (first !== 0 && second === 0);
+  const isBig = (first === 0xfe && second === 0xff) || first === 0;
+  const encoding = isLittle ? "utf-16le" : isBig ? "utf-16be" : "utf-8";
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r\n?/g, "\n");
+  } catch {
+    throw new Error(`it is not valid ${encoding.toUpperCase()} text; save it as UTF-8`);
+  }
+}

@@ -1,0 +1,3 @@
+export { type RecordOptions, recordFixtures } from "./record.js";
+export { type ReplayOptions, replayFixture } from "./replay.js";
+export type { FixtureSettings } from "./settings.js";

@@ -1,0 +1,107 @@
+import { isDeepStrictEqual } from "node:util";
+import { whyUnstorable } from "../codec/codec.js";
+import { type SharedContext, type Values, viewOf } from "../context/context.js";
+import type { Execution } from "../execution/execution.js";
+import { DELETED, toPlain } from "./plain.js";
+
+/** A value as it was at one moment, or why it cannot be saved. */
+export type Snapshot = { readonly data: unknown } | { readonly problem: string };
+
+/** Notes what a command and its descendants read from its context, and what they write to it. */
+export class Observer {
+  /** The keys read before they were written. */
+  readonly reads = new Map<string, Snapshot>();
+  readonly #start: Values;
+  readonly #written = new Set<string>();
+  /** Those written on the command's own context, and not on a branch, which a sibling cannot see. */
+  readonly #shadowed = new Set<string>();
+  readonly #context: SharedContext;
+
+  constructor(private readonly execution: Execution) {
+    this.#context = execution.context;
+    this.#start = { ...execution.context };
+    observers.set(execution, [...(observers.get(execution) ?? []), this]);
+    execution.lens = lens;
+  }
+
+  read(key: string, value: unknown): void {
+    if (this.reads.has(key) || this.#shadowed.has(key) || !Object.hasOwn(this.#start, key)) return;
+    // Any other value came from a step's mapped input, or from a write on a branch.
+    if (Object.is(this.#start[key], value)) this.reads.set(key, snapshot(key, value));
+  }
+
+  wrote(key: string, context: SharedContext): void {
+    this.#written.add(key);
+    if (context === this.#context) this.#shadowed.add(key);
+  }
+
+  /** The keys written, deleted or changed in place, as they are now. */
+  writes(): Map<string, Snapshot> {
+    const writes = new Map<string, Snapshot>();
+    // A body that timed out is on a branch of its own, and nothing that it wrote counts.
+    const context = this.execution.abandoned ? this.#context : this.execution.context;
+    for (const key of new Set([...this.#written, ...this.reads.keys()])) {
+      const now = key in context ? snapshot(key, context[key]) : { data: DELETED };
+      const counts = this.#written.has(key)
+        ? key in context || Object.hasOwn(this.#start, key)
+        : Object.is(context[key], this.#start[key]) && !isDeepStrictEqual(now, this.reads.get(key));
+      if (counts) writes.set(key, now);
+    }
+    return writes;
+  }
+}
+
+export function snapshot(key: string, value: unknown): Snapshot {
+  try {
+    return { data: toPlain(value) };
+  } catch (error) {
+    return { problem: whyUnstorable(key, value) ?? `${JSON.stringify(key)}: ${error}` };
+  }
+}
+
+const observers = new WeakMap<Execution, Observer[]>();
+const views = new WeakMap<Execution, { context: SharedContext; view: SharedContext }>();
+
+/** Each command has a view of its own, so that concurrent commands are told apart. */
+function lens(execution: Execution, context: SharedContext): SharedContext {
+  const known = views.get(execution);
+  if (known?.context === context) return known.view;
+
+  const tell = (key: PropertyKey, note: (observer: Observer, key: string) => void): void => {
+    if (typeof key !== "string") return;
+    for (let each: Execution | undefined = execution; each; each = each.parent) {
+      for (const observer of observers.get(each) ?? []) note(observer, key);
+    }
+  };
+  const reading = (key: PropertyKey): void =>
+    tell(key, (observer, name) => observer.read(name, context[name]));
+  const writing = (key: PropertyKey): void =>
+    tell(key, (observer, name) => observer.wrote(name, context));
+
+  const view = viewOf(context, {
+    get(_, key) {
+      reading(key);
+      return context[key];
+    },
+    has(_, key) {
+      reading(key);
+      return key in context;
+    },
+    getOwnPropertyDescriptor(_, key) {
+      reading(key);
+      return Reflect.getOwnPropertyDescriptor(context, key);
+    },
+    set(_, key, value) {
+      writing(key);
+      return Reflect.set(context, key, value);
+    },
+    deleteProperty(_, key) {
+      // Without the key in its stub, a replay would have nothing to delete.
+      reading(key);
+      writing(key);
+      return Reflect.deleteProperty(context, key);
+    },
+  });
+  views.set(execution, { context, view });
+  return view;
+}

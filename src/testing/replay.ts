@@ -1,0 +1,101 @@
+import { AssertionError } from "node:assert";
+import { inspect, isDeepStrictEqual } from "node:util";
+import { call, instantiate } from "../command/calling.js";
+import { checkOptions, OBJECT, TEXT } from "../command/check-options.js";
+import { checkCommandType } from "../command/children.js";
+import type { Command } from "../command/command.js";
+import { nameOf } from "../command/definition.js";
+import type { Finished } from "../command/shapes.js";
+import type { Services } from "../context/services.js";
+import type { CommandType } from "../execution/scope.js";
+import { statusOf } from "../execution/summary.js";
+import { printable } from "../text/printable.js";
+import { Observer, type Snapshot } from "./observer.js";
+import { fromPlain } from "./plain.js";
+import { placesOf, selects, settingsOf } from "./settings.js";
+import { load, missing } from "./store.js";
+
+export interface ReplayOptions {
+  /** Default: `test/fixtures`. */
+  dir?: string | undefined;
+  services?: Partial<Services> | undefined;
+}
+
+/**
+ * Calls a command on its recorded stub, and gives it if its status and writes are as recorded.
+ * Otherwise it rejects with an `AssertionError` that has the `key`, `expected` and `actual`.
+ */
+export async function replayFixture<Instance extends Command>(
+  type: CommandType<Instance>,
+  options: ReplayOptions = {},
+): Promise<Finished<Instance>> {
+  checkCommandType("replayFixture", type);
+  checkOptions("replayFixture", options, { dir: TEXT, services: OBJECT });
+  const places = placesOf(type, options.dir);
+  const stub = places.stub ? required(places.stub) : new Map();
+  const mock = places.mock ? required(places.mock) : undefined;
+  const status = load(places.fault)?.get("status") ?? "success";
+  const omitted = [load(places.omitted)?.get("keys")].flat();
+
+  const context = Object.fromEntries([...stub].map(([key, data]) => [key, fromPlain(data)]));
+  const execution = instantiate(type, context);
+  const observer = new Observer(execution);
+  // It rejects only under `rethrow`, and then the status says the same.
+  await Promise.allSettled([call(execution, { services: options.services })]);
+
+  const { verdict } = execution;
+  if (status !== statusOf(execution)) {
+    throw mismatch(
+      type,
+      "status",
+      status,
+      statusOf(execution),
+      verdict ? ` (${verdict.reason})` : "",
+    );
+  }
+  if (mock) {
+    const { keys } = settingsOf(type);
+    const writes = observer.writes();
+    const fresh = [...writes.keys()].filter((key) => !omitted.includes(key) && selects(keys, key));
+    for (const key of new Set([...mock.keys(), ...fresh])) {
+      const expected = mock.has(key) ? fromPlain(mock.get(key)) : NO_WRITE;
+      const actual = writtenValue(writes.get(key));
+      if (!isDeepStrictEqual(actual, expected)) throw mismatch(type, key, expected, actual);
+    }
+  }
+  return execution.command as Finished<Instance>;
+}
+
+const NO_WRITE = Symbol("no write");
+
+function writtenValue(write: Snapshot | undefined): unknown {
+  if (!write) return NO_WRITE;
+  return "data" in write ? fromPlain(write.data) : new TypeError(write.problem);
+}
+
+function required(place: string): Map<string, unknown> {
+  const values = load(place);
+  if (!values) throw missing(place);
+  return values;
+}
+
+function mismatch(
+  type: CommandType,
+  key: string,
+  expected: unknown,
+  actual: unknown,
+  note = "",
+): Error {
+  const show = (value: unknown): string =>
+    value === NO_WRITE
+      ? "no write"
+      : value instanceof Error
+        ? `a value that cannot be saved: ${value.message}`
+        : inspect(value, { depth: null, breakLength: Infinity, compact: true });
+  const message = `${nameOf(type)} differs from its fixture in "${key}": expected ${show(expected)}, got ${show(actual)}${note}`;
+  const [wanted, got] = [expected, actual].map((value) => (value === NO_WRITE ? undefined : value));
+  return Object.assign(
+    new AssertionError({ message: printable(message), expected: wanted, actual: got }),
+    { key },
+  );
+}
