@@ -35,7 +35,8 @@ export async function runStages(sequence: Execution, stages: readonly Stage[]): 
 
     sequence.stage++;
     sequence.admitted = false;
-    if (journal) await journal.save(sequence);
+    // A fault is saved by the rollback that follows, once `retry` has said whether it is final.
+    if (journal && !sequence.verdict) await journal.save(sequence);
   }
   // A sequence that was stopped has no finished work of its own to roll back.
   if (sequence.verdict) sequence.halted = true;

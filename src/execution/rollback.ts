@@ -10,7 +10,7 @@ import { tidy } from "./tidying.js";
 export function undo(execution: Execution, firstChild = 0): Pending {
   const due = dueUnder(execution, firstChild, []);
   if (isDue(execution) && !execution.isTidying) due.push(execution);
-  if (due.length === 0) return undefined;
+  if (due.length === 0) return execution.run.journal?.save(execution);
   due.sort((first, second) => second.finishedAt - first.finishedAt);
   return undoAll(execution, due);
 }

@@ -21,7 +21,7 @@ export class Capture {
     this.#fresh = new Set();
     this.#resting = resting && new Set();
     for (let each = resting; each; each = each.parent) this.#resting?.add(each);
-    return this.#open(root);
+    return { ...this.#open(root), started: root.run.started };
   }
 
   #open(sequence: Execution): SavedCommand {

@@ -60,6 +60,8 @@ export interface SavedCommand {
   /** The slots of the steps that were running, and had saved nothing. */
   running?: string[];
   failedAttempts?: string[];
+  /** On the root: the highest index given out, which may be that of a dropped attempt's step. */
+  started?: number;
   skipped?: string[];
   children?: SavedCommand[];
 }

@@ -27,7 +27,7 @@ export class Restoration {
     prepare(root);
     this.#fill(root, saved);
     root.run.executions.sort((first, second) => first.index - second.index);
-    root.run.started = root.run.executions.at(-1)?.index ?? 1;
+    root.run.started = saved.started ?? 1;
     return root;
   }
 

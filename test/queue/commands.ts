@@ -1,0 +1,85 @@
+import { appendFileSync, existsSync, readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { Command, Sequence } from "behest";
+import { z } from "zod";
+
+export function readDiary(path) {
+  return existsSync(path)
+    ? readFileSync(path, "utf8")
+        .trim()
+        .split("\n")
+        .map((line) => JSON.parse(line))
+    : [];
+}
+
+/**
+ * Writes an event to the file at `context.diary`, then acts as the context says: `die` counts how
+ * often each event kills its worker, `freeze` stops the worker once, `hold` waits for a file.
+ */
+async function happen(command, event, details = {}) {
+  const { diary, die = {}, freeze, hold } = command.context;
+  const before = readDiary(diary).filter((entry) => entry.event === event).length;
+  const entry = { event, pid: process.pid, key: command.idempotencyKey, ...details };
+  appendFileSync(diary, `${JSON.stringify(entry)}\n`);
+
+  if (before < (die[event] ?? 0)) process.kill(process.pid, "SIGKILL");
+  if (event === freeze && before === 0) process.kill(process.pid, "SIGSTOP");
+  while (event === hold && !existsSync(`${diary}.go`)) await sleep(10);
+}
+
+export function step(name) {
+  const input = z.object({ amount: z.coerce.number().default(0) });
+  return class extends Command.with({ input, output: z.object({ [name]: z.string() }) }) {
+    static commandName = name;
+
+    async execute() {
+      await happen(this, name);
+      if (this.context.failAt === name) this.fail(`${name} says no`, { metadata: { at: name } });
+      this.context[name] = `by ${name}`;
+      return `result of ${name}`;
+    }
+
+    async rollback() {
+      await happen(this, `-${name}`, { had: [this.input, this.output, this.result] });
+    }
+  };
+}
+
+export const [A, B, C, D, E, F] = [..."ABCDEF"].map(step);
+
+class Inner extends Sequence.with({ input: z.object({ amount: z.coerce.number().default(0) }) })
+  .step(B)
+  .parallel([C, D], { concurrency: 1 })
+  .step(E) {}
+
+export class Nested extends Sequence.step(A).step(Inner).step(F) {}
+
+export class Flat extends Sequence.step(A).step(B).step(C) {}
+
+export class Together extends Sequence.parallel([A, B]).step(C) {}
+
+export class Unit extends Sequence.step(A).step(
+  class Atomic extends Sequence.with({ transactional: true }).step(B).step(C) {},
+) {}
+
+class CallsByHand extends Command {
+  async execute() {
+    await this.step(A);
+  }
+}
+
+export class ByHand extends Sequence.step(CallsByHand).step(B).step(C) {}
+
+export class DiesClosing extends Sequence.step(A).step(B) {
+  async onInterrupted() {
+    await happen(this, "onInterrupted");
+  }
+}
+
+export class Echo extends Command {
+  execute() {
+    return this.context.value;
+  }
+}
+
+export const commands = [Nested, Flat, Together, Unit, ByHand, DiesClosing, Echo];
