@@ -1,0 +1,60 @@
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { exec, outputOf, scratch } from "../support/programs.js";
+
+const start = (...args) => exec("npm", ["start", "--silent", "--", ...args]);
+const ordersFile = (content) => join(scratch({ "orders.json": content }), "orders.json");
+
+test("npm start shows a success, invalid input, a noop and a rollback", async () => {
+  const { code, stdout, stderr } = await start();
+  expect([code, stderr]).toEqual([0, ""]);
+  expect(stdout.match(/^Checkout {2}\w+/gm).map((line) => line.slice(10))).toEqual([
+    "success",
+    "invalid",
+    "noop",
+    "failure",
+    "success",
+  ]);
+  expect(stdout).toMatch("ChargeCard  success  2 attempts");
+  expect(stdout).toMatch("ReserveStock  success  rolled back");
+  expect(stdout).toMatch(
+    /^Stock before: kettle 5, mug 20, teapot 3\n.*\nStock after: kettle 4, mug 15, teapot 3\n$/s,
+  );
+});
+
+test("it takes a file with a byte-order mark, and a bad order costs no stock", async () => {
+  const order = (orderId, ...items) => ({
+    orderId,
+    card: "1",
+    items: items.map(([sku, qty]) => ({ sku, qty })),
+  });
+  const orders = [
+    order("short\x1b[2J", ["mug", 1], ["kettle", 6]),
+    order("odd", ["'; --", 1]),
+    null,
+    order("twice", ["mug", 1], ["mug", 2]),
+  ];
+  const { stdout } = await start(ordersFile(`\ufeff${JSON.stringify(orders)}`));
+  expect(stdout).toMatch("failure: Not enough of kettle in stock");
+  expect(stdout).toMatch("failure: items.0.sku: is not sold here");
+  expect(stdout).toMatch("got null");
+  expect(stdout).toMatch("Stock after: kettle 5, mug 17, teapot 3");
+  expect(stdout).not.toMatch("\x1b");
+});
+
+test.each([
+  [undefined, /no such file/],
+  ['[\n{"orderId": }\n]', /JSON/],
+  ["{}", /expected a JSON array/],
+])("the file %j gets one line that names the cause", async (content, cause) => {
+  const { code, stdout, stderr } = await start(content ? ordersFile(content) : "absent.json");
+  expect([code, stdout]).toEqual([1, ""]);
+  expect(stderr).toMatch(/^Cannot read .*\.json: .*\n$/);
+  expect(stderr).toMatch(cause);
+});
+
+test("the queue example loses a worker, and charges nothing twice", async () => {
+  const printed = await outputOf("npm", ["run", "example:queue"], { env: { QUEUE_URL: "" } });
+  expect(printed).toMatch("is killed");
+  expect(printed).toMatch("Charges: A-1 83.00, A-4 46.00\nStock after: kettle 4, mug 15, teapot 3");
+});

@@ -1,0 +1,90 @@
+// @vitest-environment jsdom
+import { Sequence } from "behest";
+import { toMermaid } from "behest/inspect";
+import fc from "fast-check";
+import mermaid from "mermaid";
+import { expect, test } from "vitest";
+import { command } from "../support/commands.js";
+
+/** The chart as Mermaid's own parser reads it. */
+async function parsed(sequence) {
+  const text = toMermaid(sequence);
+  await mermaid.parse(text);
+  const { db } = await mermaid.mermaidAPI.getDiagramFromText(text);
+  // Mermaid holds the entity #34; as ﬂ°°34¶ß until it draws.
+  const shown = (label) => label.replace(/ﬂ°°(\d+)¶ß/g, (_, code) => String.fromCodePoint(code));
+  const labelOf = (id) => shown(db.getVertices().get(id)?.text ?? "(group)");
+  return {
+    arrows: db
+      .getEdges()
+      .map(({ start, text, end }) => `${labelOf(start)} -${text}> ${labelOf(end)}`),
+    groups: db.getSubGraphs().map(({ title, nodes }) => [shown(title), ...nodes.map(labelOf)]),
+  };
+}
+
+test("a chart shows conditions, parallel groups and nesting", async () => {
+  const [A, B, C, D, E] = [..."ABCDE"].map((name) => command(name));
+  const isDone = () => true;
+  class Inner extends Sequence.parallel([B, C]).stopIf(isDone).step(D, { optional: true }) {}
+  class Outer extends Sequence.step(A, { if: (ctx) => ctx.total > 0 })
+    .step(Inner)
+    .step(E, { unless: isDone }) {}
+
+  const { arrows, groups } = await parsed(Outer);
+  expect(arrows.sort()).toEqual(
+    [
+      "Outer -> if ctx.total > 0",
+      "if ctx.total > 0 -yes> A",
+      "if ctx.total > 0 -no> B",
+      "if ctx.total > 0 -no> C",
+      "A -> B",
+      "A -> C",
+      "B -> stop if isDone",
+      "C -> stop if isDone",
+      "stop if isDone -no> D (optional)",
+      "stop if isDone -yes> unless isDone",
+      "D (optional) -> unless isDone",
+      "unless isDone -no> E",
+      "unless isDone -yes> done",
+      "E -> done",
+    ].sort(),
+  );
+  expect(groups).toEqual([
+    ["parallel", "B", "C"],
+    ["Inner", "(group)", "stop if isDone", "D (optional)"],
+  ]);
+});
+
+test("no name can break a chart or add to it", async () => {
+  const pieces = [
+    ...`"'[](){}<>|#;&\`\\%:@*_~=`,
+    "-->",
+    "end",
+    "%%",
+    "direction TB",
+    "click n1",
+    "<script>",
+    "$$",
+    "é",
+    "😀",
+  ];
+  const names = fc
+    .array(fc.constantFrom(...pieces), { minLength: 1, maxLength: 6 })
+    .map((all) => all.join(""));
+  const property = fc.asyncProperty(names, async (name) => {
+    const Inner = Object.assign(class extends Sequence.step(command(name)) {}, {
+      commandName: name,
+    });
+    expect(await parsed(Sequence.step(Inner))).toEqual({
+      arrows: [`Sequence -> ${name}`, `${name} -> done`],
+      groups: [[name, name]],
+    });
+  });
+  await fc.assert(property, { seed: 4, numRuns: 150 });
+  expect((await parsed(Sequence.step(command("a\nb")))).arrows[0]).toBe("Sequence -> a\\nb");
+});
+
+test("an empty sequence is drawn, and a plain command is refused", async () => {
+  expect((await parsed(Sequence.parallel([]))).arrows).toEqual(["Sequence -> done"]);
+  expect(() => toMermaid(command("Plain"))).toThrow("expected a class that extends Sequence");
+});

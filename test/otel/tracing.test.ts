@@ -1,0 +1,95 @@
+import { context, SpanStatusCode, trace } from "@opentelemetry/api";
+import { AsyncLocalStorageContextManager } from "@opentelemetry/context-async-hooks";
+import {
+  BasicTracerProvider,
+  InMemorySpanExporter,
+  SimpleSpanProcessor,
+} from "@opentelemetry/sdk-trace-base";
+import { Sequence } from "behest";
+import { tracing } from "behest/otel";
+import { expect, test } from "vitest";
+import { command, Fails, sleep, throwing } from "../support/commands.js";
+
+const exporter = new InMemorySpanExporter();
+const provider = new BasicTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] });
+trace.setGlobalTracerProvider(provider);
+context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
+const tracer = trace.getTracer("application");
+
+async function spansOf(type, options) {
+  exporter.reset();
+  await tracer.startActiveSpan("request", async (span) => {
+    await type.call({ password: "hunter2" }, { use: [tracing(options)], cmdId: "id" });
+    span.end();
+  });
+  await provider.forceFlush();
+  return Object.fromEntries(exporter.getFinishedSpans().map((span) => [span.name, span]));
+}
+
+function parentsIn(spans) {
+  const all = Object.values(spans);
+  const parentOf = (span) =>
+    all.find((each) => each.spanContext().spanId === span.parentSpanContext?.spanId);
+  return Object.fromEntries(all.map((span) => [span.name, parentOf(span)?.name]));
+}
+
+test("spans nest as the commands do, under parallel too, with the user's own inside", async () => {
+  const branch = (name, wait) =>
+    command(name, async (self) => {
+      await sleep(wait);
+      tracer.startSpan(`${name} query`).end();
+      await command(`${name} child`).call(self.context);
+    });
+  class Root extends Sequence.parallel([branch("Slow", 10), branch("Quick", 1)]) {}
+  expect(parentsIn(await spansOf(Root))).toEqual({
+    request: undefined,
+    Root: "request",
+    Slow: "Root",
+    "Slow query": "Slow",
+    "Slow child": "Slow",
+    Quick: "Root",
+    "Quick query": "Quick",
+    "Quick child": "Quick",
+  });
+});
+
+test("a command that a rollback calls is under the command that is rolled back", async () => {
+  const rollback = function () {
+    return command("Refund").call(this.context);
+  };
+  const spans = await spansOf(
+    Sequence.step(command("Charge", undefined, {}, { rollback })).step(Fails),
+  );
+  expect(parentsIn(spans).Refund).toBe("Charge");
+});
+
+test("only error marks a span as failed, and no span holds the context", async () => {
+  const halts = ["noop", "invalid", "fail"].map((halt) =>
+    command(halt, (self) => self[halt]("why")),
+  );
+  class Root extends halts
+    .reduce((all, each) => all.step(each, { optional: true }), Sequence)
+    .step(throwing(new RangeError("far"))) {}
+  const spans = await spansOf(Root, { tracer });
+  const all = Object.values(spans);
+
+  expect(
+    all.filter(({ status }) => status.code === SpanStatusCode.ERROR).map(({ name }) => name),
+  ).toEqual(["Throws", "Root"]);
+  expect(
+    all.flatMap(({ name, events }) =>
+      events.map((event) => [name, event.attributes["exception.message"]]),
+    ),
+  ).toEqual([["Throws", "far"]]);
+  expect(spans.fail.attributes).toEqual({
+    "behest.cmd_id": "id",
+    "behest.index": 4,
+    "behest.status": "failure",
+    "behest.reason": "why",
+    "behest.attempts": 1,
+  });
+  expect(spans.fail.instrumentationScope.name).toBe("application");
+  expect(JSON.stringify(all.map(({ attributes, events }) => [attributes, events]))).not.toMatch(
+    "hunter2",
+  );
+});
