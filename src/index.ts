@@ -9,7 +9,7 @@ export type { SequenceClass } from "./compose/sequence-types.js";
 export { Context } from "./context/context.js";
 export type { Services } from "./context/services.js";
 export type { Errors } from "./contract/errors.js";
-export type { Middleware, SuppressedError } from "./execution/scope.js";
+export type { CommandType, Middleware, SuppressedError } from "./execution/scope.js";
 export { ErrorFault, FailureFault, Fault, InvalidFault, NoopFault } from "./outcome/fault.js";
 export { type Failure, failure, type Result, type Success, success } from "./outcome/result.js";
 export type { State, Status, Summary } from "./outcome/status.js";

@@ -39,7 +39,6 @@ import type {
   Shape,
   StepOptions,
   Succeeded,
-  shape,
 } from "./shapes.js";
 import type { AnyClass, MaybeSchema, With, WithOptions } from "./with-types.js";
 
@@ -52,7 +51,8 @@ export abstract class Command<
   Output = Empty,
   Data extends Shape = { needs: Input; holds: Input; gives: Output },
 > extends Face {
-  declare readonly [shape]: Phantom<Input, Output, Data>;
+  /** For the compiler alone: it does not exist at run time. */
+  declare readonly "~shape": Phantom<Input, Output, Data>;
 
   constructor(
     ...context: Empty extends Data["needs"]

@@ -7,7 +7,9 @@ import type { Command } from "./command.js";
 
 // The types that a command's data has for its callers and its neighbours. Nothing here runs.
 
-export type Empty = Record<never, never>;
+/** Read through an index, it has no name of its own, which users' declaration files could not import. */
+// biome-ignore lint/complexity/noBannedTypes: the type with no keys is what is meant
+export type Empty = [{}][0];
 
 /** Shows a computed object type by its keys, in an editor and in declaration files. */
 export type Flat<Type> = { [Key in keyof Type]: Type[Key] } & {};
@@ -25,13 +27,10 @@ export interface Shape {
   gives: unknown;
 }
 
-/** The key of a property that exists only for the compiler. */
-export declare const shape: unique symbol;
-
 /** A function, because where `with` has intersected two of them, the later one is what is read. */
 export type Phantom<Input, Output, Data> = () => { input: Input; output: Output; data: Data };
 
-type Carried<Instance> = Instance extends { [shape]: () => infer Found } ? Found : never;
+type Carried<Instance> = Instance extends { "~shape": () => infer Found } ? Found : never;
 
 /** A generic class read without its arguments has `unknown` for them, which here means nothing. */
 type Field<Holder, Key extends string> =

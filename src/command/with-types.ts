@@ -13,7 +13,6 @@ import type {
   SchemaInput,
   SchemaOutput,
   Shape,
-  shape,
 } from "./shapes.js";
 
 // The type of the class that `with` returns. Nothing here runs.
@@ -115,10 +114,7 @@ type Inheriting<Parent, Next> =
   Agrees<Parent, Next> extends true ? Parent & Reshaped<Next> : Omit<Parent, keyof Command> & Next;
 
 /** The data alone: a second `execute` in an intersection would hide that the first is abstract. */
-type Reshaped<Next> = Pick<
-  Next,
-  (typeof shape | "context" | "ctx" | "input" | "output") & keyof Next
->;
+type Reshaped<Next> = Pick<Next, ("~shape" | "context" | "ctx" | "input" | "output") & keyof Next>;
 
 type Agrees<Parent, Next> =
   InputOf<Next> extends Partial<InputOf<Parent>> & object

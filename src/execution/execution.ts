@@ -20,10 +20,10 @@ export type Role = "call" | "step" | "optional";
 /** What became of the work of `execute()`. It is `stuck` when its `rollback()` threw. */
 export type Work = "none" | "done" | "undoing" | "undone" | "stuck";
 
-export interface Comment {
+export type Comment = {
   readonly text: string;
   readonly level: "debug" | "info" | "warn" | "error";
-}
+};
 
 /** What few commands have. It is kept apart, and made on first use, so that the rest stay small. */
 class Extras {

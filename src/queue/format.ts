@@ -1,6 +1,6 @@
 import type { Values } from "../context/context.js";
 import type { Role, Work } from "../execution/execution.js";
-import type { Phase } from "../execution/scope.js";
+import type { SuppressedError } from "../execution/scope.js";
 import type { FaultStatus, Metadata } from "../outcome/status.js";
 import type { Source } from "../outcome/verdict.js";
 
@@ -86,17 +86,14 @@ export interface SavedFault {
   provisional?: boolean;
 }
 
-export interface SavedError {
-  readonly name: string;
-  readonly message: string;
-}
+export type SavedError = { readonly name: string; readonly message: string };
 
-export interface SavedSuppression {
+export type SavedSuppression = {
   /** The command's name. */
   readonly command: string;
-  readonly phase: Phase;
+  readonly phase: SuppressedError["phase"];
   readonly error: SavedError;
-}
+};
 
 export function everyCommand(saved: SavedCommand): SavedCommand[] {
   return [saved, ...(saved.children ?? []).flatMap(everyCommand)];

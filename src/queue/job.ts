@@ -1,7 +1,7 @@
 import { decode } from "../codec/codec.js";
 import type { Command } from "../command/command.js";
 import type { Flat, ResultOf, Succeeded } from "../command/shapes.js";
-import type { FaultStatus, Summary } from "../outcome/status.js";
+import type { Status, Summary } from "../outcome/status.js";
 import { pause } from "../policies/cancellation.js";
 import { toSafeName } from "../text/safe-name.js";
 import { checkFormat, type SavedSuppression } from "./format.js";
@@ -25,7 +25,12 @@ export type Outcome<Instance extends Command = Command<Record<string, unknown>>>
         context: Flat<Succeeded<Instance>["context"]>;
         result: ResultOf<Instance>;
       }
-    | { status: FaultStatus; reason: string; context: Instance["context"]; result: unknown }
+    | {
+        status: Exclude<Status, "success">;
+        reason: string;
+        context: Instance["context"];
+        result: unknown;
+      }
   );
 
 /** BullMQ refuses ids that are numbers or hold a colon, and keeps some words for itself. */

@@ -1,0 +1,155 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import ts from "typescript";
+import { describe, expect, test } from "vitest";
+import { COMPILERS, compile, INSTALLED, project, tsconfig } from "./project.js";
+
+const ENTRY_POINTS = ["index", "transactions", "inspect", "otel", "testing", "queue"];
+
+const SHOP = `
+import { Command, configure, failure, Procedure, Sequence, success } from "behest";
+import { formatTree, logTo, toMermaid } from "behest/inspect";
+import { tracing } from "behest/otel";
+import { createQueue } from "behest/queue";
+import { recordFixtures, replayFixture } from "behest/testing";
+import { pgTransaction } from "behest/transactions";
+import { z } from "zod";
+
+declare module "behest" {
+  interface Services { db: { rate(): number } }
+}
+configure({ transaction: pgTransaction("db"), use: [logTo(console), tracing(), recordFixtures()] });
+// @ts-expect-error: no such service
+pgTransaction("bd");
+
+export abstract class Base extends Command.with({ timeout: 5 }) {
+  protected get rate() { return this.services.db.rate(); }
+}
+export class Price extends Base.with({
+  input: z.object({ qty: z.number(), note: z.string().optional() }),
+  output: z.object({ total: z.number() }),
+}) {
+  execute() { this.context.total = this.input.qty * this.rate; return this.input.note ? success(1) : failure("no"); }
+}
+export class Sign extends Command.with({ input: z.object({ key: z.string() }), from: { key: "user" } }) {
+  execute() { return this.input.key; }
+}
+export class Charge extends Command<{ total: number }, { chargeId: string }> {
+  execute() { this.context.chargeId = "ch"; }
+}
+export class Open extends Sequence.step(Price).step(Charge) {}
+export class Buy extends Sequence.with({ input: z.object({ qty: z.number() }) })
+  .parallel([Price])
+  .stopIf((ctx) => ctx.total === 0)
+  .step(Charge, { if: (ctx) => ctx.total > 0 })
+  .step(Charge, { input: (ctx) => ({ total: ctx.qty }), optional: true }) {}
+export const Reusable = Sequence.step(Price);
+export const Shared = Base.with({ input: z.object({ user: z.string() }) });
+
+export const open = () => Open.call({ qty: 1 });
+export const charged = async () => (await Open.callOrThrow({ qty: 1 })).context.chargeId.length;
+export const context = async () => (await Buy.call({ qty: 1 })).context;
+export const all = () => Procedure.call({ steps: [new Price({ qty: 1 })] }).then(formatTree);
+export const replayed = () => replayFixture(Price);
+export const chart = toMermaid(Buy);
+export const queue = createQueue({ name: "q", url: "", commands: [Open] });
+export const outcome = async () => (await queue.enqueue(Open, { qty: 1 })).outcome();
+// @ts-expect-error: the input is demanded
+queue.enqueue(Open, {});
+
+export class Aliased extends Command<{ a: number }> {
+  static perform = this.call;
+  static demand = this.callOrThrow;
+  static compute = this.run;
+  static fixtures = { save: true };
+  execute() { return this.step(Charge); }
+  all() { return [this.skipped, this.comments, this.metadata, this.fault?.status, this.errors, this.toJSON(), this.suppressedErrors[0]?.phase] as const; }
+}
+export class Derived extends Aliased.with({ input: z.object({ b: z.string() }) }) {}
+export class Talkative extends Sequence { say() { return "hi"; } }
+export class Talks extends Talkative.with({ timeout: 1 }).step(Price).step(Aliased) { static perform = this.call; }
+export const matched = async () => (await Aliased.perform({ a: 1 })).match({ failure: (done) => done, otherwise: (done) => done.children });
+export const troubles = async () => (await outcome()).suppressedErrors;
+`;
+
+const USER = `
+import { Buy, Open, Reusable, Charge } from "./out/shop.mjs";
+export const id: string = (await Open.callOrThrow({ qty: 1 })).context.chargeId;
+export class More extends Reusable.step(Charge) {}
+// @ts-expect-error: the input is demanded
+Buy.call({});
+`;
+
+describe.each(Object.keys(COMPILERS))("TypeScript %s", (version) => {
+  test.each([false, true])(
+    "exported classes compile, with exactOptionalPropertyTypes: %s",
+    async (exactOptionalPropertyTypes) => {
+      const files = { "shop.mts": SHOP, "shop.cts": SHOP };
+      const cwd = project({
+        ...files,
+        "tsconfig.json": tsconfig({ declaration: true, exactOptionalPropertyTypes }),
+      });
+      expect(await compile(cwd, version)).toBe("");
+
+      const declared = readFileSync(join(cwd, "out/shop.d.mts"), "utf8");
+      expect(declared).not.toMatch(/\bany\b/);
+      const user = project({
+        "out/shop.d.mts": declared,
+        "user.mts": USER,
+        "tsconfig.json": tsconfig({ noEmit: true, exactOptionalPropertyTypes }),
+      });
+      expect(await compile(user, version)).toBe("");
+    },
+  );
+
+  const chain = (order) => {
+    const steps = order.map(
+      (at) =>
+        `class S${at} extends Command<{ k${at}: number }, { k${at + 1}: number }> { execute() {} }`,
+    );
+    return `import { Command, Sequence } from "behest"; import { z } from "zod";\n${steps.join("\n")}
+class All extends Sequence.with({ input: z.object({ k0: z.number() }) })\n${order.map((at) => `.step(S${at})`).join("\n")} {}
+export const last: number = (await All.callOrThrow({ k0: 0 })).context.k${order.length};`;
+  };
+  const check = (order) =>
+    compile(
+      project({ "a.mts": chain(order), "tsconfig.json": tsconfig({ skipLibCheck: true }) }),
+      version,
+    );
+
+  test("a sequence of 60 steps checks", async () => {
+    expect(await check([...Array(60).keys()])).toBe("");
+  });
+
+  test("a step in the wrong place is an error at that step, which names the key", async () => {
+    expect(await check([0, 2, 1])).toMatch(/^a\.mts\(7,\d+\): error .*Problem<"needs k2">/s);
+  });
+});
+
+test("the public API is as api.txt lists it; after a deliberate change, run vitest with --update", async () => {
+  const paths = ENTRY_POINTS.map((name) => join(INSTALLED, `behest/dist/${name}.d.ts`));
+  const program = ts.createProgram(paths, { module: ts.ModuleKind.NodeNext, types: [] });
+  const checker = program.getTypeChecker();
+  const printer = ts.createPrinter({ removeComments: true });
+
+  const exports = paths.map((path, at) => {
+    const names = checker
+      .getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(path)))
+      .map(({ name }) => name);
+    return `// ${ENTRY_POINTS[at]} exports ${names.sort().join(", ")}`;
+  });
+  // The types that are not exported are listed too: the signatures are made of them.
+  const declarations = program
+    .getSourceFiles()
+    .filter(({ fileName }) => fileName.includes("/behest/dist/"))
+    .flatMap((file) =>
+      file.statements
+        .filter(
+          (statement) => !ts.isImportDeclaration(statement) && !ts.isExportDeclaration(statement),
+        )
+        .map((statement) => printer.printNode(ts.EmitHint.Unspecified, statement, file)),
+    );
+  await expect(`${[...exports, "", ...declarations.sort()].join("\n")}\n`).toMatchFileSnapshot(
+    "api.txt",
+  );
+});
