@@ -69,7 +69,10 @@ export function callClass(
     if (typeof type !== "function") {
       throw new TypeError("A command's call needs its class: write (context) => X.call(context)");
     }
-    return call(instantiate(type, context), options);
+    const execution = instantiate(type, context);
+    return execution.launched
+      ? call(execution, options)
+      : callFrom(execution.caller, execution, options);
   } catch (error) {
     return Promise.reject(error);
   }
@@ -78,11 +81,18 @@ export function callClass(
 /** Runs a command once: as a child if its context is in use, else as the root of a new run. */
 export function call(execution: Execution, options: CallOptions | undefined): Promise<Command> {
   if (execution.launched)
-    return execution.done ?? Promise.resolve().then(() => call(execution, options));
+    return execution.whenEnded().then(() => execution.done ?? execution.command);
 
-  const caller = callerNow(execution);
+  execution.scope = configuredScope();
+  return callFrom(callerNow(execution), execution, options);
+}
+
+function callFrom(
+  caller: Execution | undefined,
+  execution: Execution,
+  options: CallOptions | undefined,
+): Promise<Command> {
   if (caller) adopt(caller, execution, "call");
-  else execution.scope = configuredScope();
   if (options !== undefined) applyOptions(execution, options);
   return start(execution);
 }

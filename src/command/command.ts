@@ -60,7 +60,7 @@ export abstract class Command<
       : [context: Data["needs"]]
   );
   constructor(context: unknown = {}) {
-    super((command) => prepare(command, new.target, context));
+    super(prepare, context);
   }
 
   /** The work. What it returns is the `result`; a returned `Result` is the outcome. */
@@ -458,6 +458,9 @@ export abstract class Command<
         return summaryOf(executionOf(this));
       },
     });
+    // A promise looks for `then` on its value. This ends that slow search two prototypes early.
+    // biome-ignore lint/suspicious/noThenProperty: it is undefined, so a command is no thenable
+    Object.defineProperty(this.prototype, "then", { value: undefined, writable: true });
     define(this, {});
   }
 }

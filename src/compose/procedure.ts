@@ -95,7 +95,7 @@ export class Procedure extends Command<{
 
 /** A command executes once, so one that has been called already just reports its outcome. */
 async function runInstance(procedure: Execution, step: Execution): Promise<void> {
-  if (step.launched) return void (await Promise.allSettled([step.done]));
+  if (step.launched) return step.whenEnded();
   adopt(procedure, step, "optional");
   step.sharesContext = step.caller !== undefined;
   await start(step);

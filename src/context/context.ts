@@ -77,7 +77,7 @@ export function viewOf(context: SharedContext, watch: ProxyHandler<SharedContext
 /** True for plain objects and class instances; built-ins keep their data out of their keys. */
 export function holdsValues(value: unknown): value is Values {
   if (typeof value !== "object" || value === null) return false;
-  if (Object.getPrototypeOf(value) === Object.prototype) return true;
+  if (value.constructor === Object) return true;
   const tag = Object.prototype.toString.call(value).slice(8, -1);
   return tag === "Object" || (!(tag in globalThis) && Object.keys(value).length > 0);
 }

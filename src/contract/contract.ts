@@ -18,12 +18,14 @@ export class Contract {
   readonly parses: boolean;
   readonly #inputs: Schema[];
   readonly #outputs: Schema[];
+  readonly #isStrict: boolean;
   readonly #from: [string, NonNullable<Terms["from"]>[string]][];
   readonly #requiredIf: [string, NonNullable<Terms["requiredIf"]>[string]][];
 
   constructor(terms: Terms) {
     this.#inputs = terms.inputs.map((schema) => new Schema(schema));
     this.#outputs = terms.outputs.map((schema) => new Schema(schema));
+    this.#isStrict = this.#inputs.some((schema) => schema.isStrict);
     this.#from = Object.entries(terms.from ?? {});
     this.#requiredIf = Object.entries(terms.requiredIf ?? {});
     this.parses = this.#inputs.length + this.#from.length > 0;
@@ -33,11 +35,14 @@ export class Contract {
 
   /** Reads the input, and writes nothing. Only a context that is not `shared` has unknown keys. */
   parseInput(context: SharedContext, shared: boolean): Parsed | Promise<Parsed> {
-    const strangers = shared ? undefined : () => this.#strangersIn(context);
+    const strangers = this.#isStrict && !shared ? this.#strangersIn(context) : undefined;
     if (this.#from.length + this.#requiredIf.length === 0) {
       return parseAll(this.#inputs, context, strangers);
     }
+    return this.#parseDerived(context, strangers);
+  }
 
+  #parseDerived(context: SharedContext, strangers: string[] | undefined): Parsed | Promise<Parsed> {
     const { values, missing, sourceless } = this.#gather(context);
     const parsed = this.#inputs.length ? parseAll(this.#inputs, values, strangers) : undefined;
     return withParsed(parsed ?? { value: { ...values } }, (result) => {

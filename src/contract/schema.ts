@@ -8,22 +8,22 @@ export class Schema {
   readonly keys: readonly string[] | undefined;
   /** Whether it drops every key but its own, unseen. */
   readonly ignoresOthers: boolean;
-  readonly #strict: boolean;
+  readonly isStrict: boolean;
   readonly #parse: (value: unknown) => Parsed | Promise<Parsed>;
 
   constructor(schema: StandardSchema) {
     const shape = isZod(schema) ? zodShape(schema) : valibotShape(schema);
     this.keys = shape?.keys;
     this.ignoresOthers = shape?.others === "ignored";
-    this.#strict = shape?.others === "rejected";
+    this.isStrict = shape?.others === "rejected";
     this.#parse = isZod(schema) ? zodParser(schema) : standardParser(schema);
   }
 
   /** A strict schema is shown its own keys, and the `strangers` that it should reject. */
-  parse(values: SharedContext, strangers?: () => string[]): Parsed | Promise<Parsed> {
-    if (!this.#strict) return this.#parse(values);
+  parse(values: SharedContext, strangers?: readonly string[]): Parsed | Promise<Parsed> {
+    if (!this.isStrict) return this.#parse(values);
     const shown = new SharedContext();
-    for (const key of [...(this.keys ?? []), ...(strangers?.() ?? [])]) {
+    for (const key of [...(this.keys ?? []), ...(strangers ?? [])]) {
       if (key in values) shown[key] = values[key];
     }
     return this.#parse(shown);
@@ -49,10 +49,18 @@ function valibotShape(schema: object): ObjectShape | undefined {
 export function parseAll(
   schemas: readonly Schema[],
   values: SharedContext,
-  strangers?: () => string[],
+  strangers?: readonly string[],
 ): Parsed | Promise<Parsed> {
-  if (schemas.length === 1) return (schemas[0] as Schema).parse(values, strangers);
-  // In turn, so that a schema that throws leaves no other's promise unwatched.
+  const only = schemas.length === 1 ? schemas[0] : undefined;
+  return only ? only.parse(values, strangers) : parseInTurn(schemas, values, strangers);
+}
+
+/** In turn, so that a schema that throws leaves no other's promise unwatched. */
+function parseInTurn(
+  schemas: readonly Schema[],
+  values: SharedContext,
+  strangers?: readonly string[],
+): Parsed | Promise<Parsed> {
   return schemas.reduce<Parsed | Promise<Parsed>>(
     (before, schema) =>
       withParsed(before, (first) =>

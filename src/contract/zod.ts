@@ -23,9 +23,14 @@ export function isZod(schema: StandardSchema): schema is ZodSchema {
  */
 export function zodParser(schema: ZodSchema): (value: unknown) => Parsed | Promise<Parsed> {
   const [options, read] = "_zod" in schema ? [ZOD_4_OPTIONS, readZod4] : [undefined, readZod3];
-  return canBeAsync(schema, new Set())
-    ? (value) => schema.safeParseAsync(value, options).then((result) => read(result, value))
-    : (value) => read(schema.safeParse(value, options), value);
+  if (canBeAsync(schema, new Set())) {
+    return (value) => schema.safeParseAsync(value, options).then((result) => read(result, value));
+  }
+  return (value) => {
+    // The options only word the messages, and slow every parse, so good input goes without.
+    const result = schema.safeParse(value);
+    return result.success ? { value: result.data } : read(schema.safeParse(value, options), value);
+  };
 }
 
 /** The top-level keys of an object schema, seen through refinements, transforms and unions. */
@@ -78,6 +83,8 @@ function canBeAsync(schema: unknown, seen: Set<unknown>): boolean {
 
 /** zod 4 asks this only where the schema has no message of its own. */
 const ZOD_4_OPTIONS = {
+  // zod spreads these and then sets `async`. Were the key new, V8 would make a new shape each time.
+  async: false,
   error: (issue: { input?: unknown }) => (issue.input === undefined ? REQUIRED : undefined),
 };
 

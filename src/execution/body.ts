@@ -3,42 +3,48 @@ import type { Parsed } from "../contract/standard-schema.js";
 import { isResult } from "../outcome/result.js";
 import { caught } from "./exceptions.js";
 import type { Execution } from "./execution.js";
-import { andThen, isThenable, type Pending } from "./pending.js";
+import { after, isThenable, type Pending } from "./pending.js";
 import { defect, fromErrors, isStopped, settle, spoken } from "./verdicts.js";
 
+/** Stands for the value of `execute()` where there is none left to take. */
+export const NOTHING = Symbol();
+
 /** One try of `execute()`, with its children and its output check. It never rejects. */
-export function attempt(execution: Execution): Pending {
-  if (isStopped(execution)) return undefined;
-  const { command, plan } = execution;
+export async function attempt(execution: Execution): Promise<void> {
   let value: unknown;
   try {
-    execution.reveal();
-    value = plan.steps ? plan.steps(execution) : command.execute();
-    if (isThenable(value)) {
-      return Promise.resolve(value).then(
-        (resolved) => returned(execution, resolved),
-        (thrown) => threw(execution, thrown),
-      );
-    }
+    value = invoke(execution);
+    if (isThenable(value)) value = await value;
   } catch (thrown) {
-    return threw(execution, thrown);
+    value = threw(execution, thrown);
   }
-  return returned(execution, value);
+  await returned(execution, value);
 }
 
-function threw(execution: Execution, thrown: unknown): Pending {
+/** Calls `execute()`, unless the command has a fault already. */
+export function invoke(execution: Execution): unknown {
+  if (isStopped(execution)) return NOTHING;
+  const { command, plan } = execution;
+  execution.reveal();
+  return plan.steps ? plan.steps(execution) : command.execute();
+}
+
+export function threw(execution: Execution, thrown: unknown): typeof NOTHING {
   caught(execution, thrown);
-  return execution.busy > 0 ? execution.idle() : undefined;
+  return NOTHING;
 }
 
-function returned(execution: Execution, value: unknown): Pending {
+/** Takes the value of `execute()`, waits for its children, and checks its output. */
+export function returned(execution: Execution, value: unknown): Pending {
+  let succeeded = false;
   try {
-    const succeeded = accept(execution, value);
-    const children = execution.busy > 0 ? execution.idle() : undefined;
-    return succeeded ? andThen(children, finish, execution) : children;
+    succeeded = value !== NOTHING && accept(execution, value);
   } catch (thrown) {
-    return threw(execution, thrown);
+    caught(execution, thrown);
   }
+  const children = execution.busy > 0 ? execution.idle() : undefined;
+  if (!succeeded) return children;
+  return children ? after(children, finish, execution) : finish(execution);
 }
 
 /** Takes what `execute()` returned, and tells whether that makes its work done. */
@@ -66,7 +72,7 @@ function finish(execution: Execution): Pending {
   execution.finishedAt = ++run.finished;
   execution.finishedIn = execution.transaction;
   if (!execution.parent) run.journal?.verify(execution);
-  return checkOutput(execution);
+  return execution.plan.contract.hasOutput ? checkOutput(execution) : undefined;
 }
 
 export function checkOutput(execution: Execution): Pending {

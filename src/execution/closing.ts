@@ -1,6 +1,6 @@
 import { runEffects } from "./effects.js";
 import type { Execution } from "./execution.js";
-import { type HookName, hasMethod, hasSuccessHooks, methodsOf, STATUS_HOOKS } from "./hooks.js";
+import { hasFaultHooks, hasMethod, hasSuccessHooks, methodsOf, STATUS_HOOKS } from "./hooks.js";
 import type { Pending } from "./pending.js";
 import { tidy } from "./tidying.js";
 import { faultOf } from "./verdicts.js";
@@ -18,31 +18,26 @@ export function conclude(execution: Execution): void {
   execution.runtime = now() - execution.startedAt;
 }
 
-/** The effects that waited for success, then the three closing hooks. It never rejects. */
+/** The final state, the effects that waited for success, then the three closing hooks. */
 export function close(execution: Execution): Pending {
-  const { command, verdict } = execution;
-  const hasEffects = !verdict && Boolean(execution.extras?.effects.length);
-  if (!verdict && !hasEffects && !hasSuccessHooks(command)) return undefined;
-
-  const hooks = closingHooks(execution).filter((name) => hasMethod(command, name));
-  if (execution.run.journal?.lost) hooks.length = 0;
-  return hasEffects || hooks.length > 0 ? runClosing(execution, hooks) : undefined;
+  conclude(execution);
+  const { command, verdict, extras } = execution;
+  const hasMore = verdict
+    ? hasFaultHooks(command)
+    : hasSuccessHooks(command) || extras?.effects.length;
+  return hasMore ? runClosing(execution) : undefined;
 }
 
-function closingHooks({ verdict }: Execution): HookName[] {
-  return verdict
-    ? ["onAfterExecution", STATUS_HOOKS[verdict.status], "onInterrupted"]
-    : ["onAfterExecution", STATUS_HOOKS.success, "onComplete"];
-}
-
-async function runClosing(execution: Execution, hooks: readonly HookName[]): Promise<void> {
-  const { command, verdict } = execution;
-  const methods = methodsOf(command);
+async function runClosing(execution: Execution): Promise<void> {
+  const { command, verdict, run } = execution;
   if (!verdict && execution.extras) await runEffects(execution);
-  for (const name of hooks) {
-    const takesFault = verdict && name === STATUS_HOOKS[verdict.status];
-    await tidy(execution, name, () =>
-      takesFault ? methods[name](faultOf(execution, verdict)) : methods[name](),
-    );
+  if (run.journal?.lost) return;
+
+  const statusHook = STATUS_HOOKS[verdict?.status ?? "success"];
+  const stateHook = verdict ? "onInterrupted" : "onComplete";
+  for (const name of ["onAfterExecution", statusHook, stateHook] as const) {
+    if (!hasMethod(command, name)) continue;
+    const fault = verdict && name === statusHook ? [faultOf(execution, verdict)] : [];
+    await tidy(execution, name, () => methodsOf(command)[name](...fault));
   }
 }

@@ -51,6 +51,7 @@ class Extras {
   lateUndo: Promise<unknown> | undefined;
   bodyRunning = false;
   onIdle: (() => void) | undefined;
+  onEnd: (() => void) | undefined;
   quietSignal: AbortSignal | undefined;
 }
 
@@ -85,7 +86,7 @@ export class Execution {
   /** Started by a rollback or closing hook, so that no ancestor undoes it. */
   detached = false;
 
-  /** Resolves when the command has ended. */
+  /** What its call has given. A sequence runs most of its steps without one. */
   done: Promise<Command> | undefined;
   launched = false;
   ended = false;
@@ -195,7 +196,6 @@ export class Execution {
     this.scope = parent.scope;
     this.lens = parent.lens;
     this.lastTransaction = parent.transaction;
-    run.executions.push(this);
     if (parent.children) parent.children.push(this);
     else parent.children = [this];
   }
@@ -203,6 +203,14 @@ export class Execution {
   /** Ends one of the things counted in `busy`. */
   release(): void {
     if (--this.busy === 0) this.extras?.onIdle?.();
+  }
+
+  async whenEnded(): Promise<void> {
+    if (this.ended) return;
+    const { onEnd } = this.more;
+    await new Promise<void>((resolve) => {
+      this.more.onEnd = () => resolve(onEnd?.());
+    });
   }
 
   /** Resolves once nothing is counted in `busy`. */

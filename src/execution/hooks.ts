@@ -1,72 +1,4 @@
-import type { ErrorFault, FailureFault, InvalidFault, NoopFault } from "../outcome/fault.js";
-
-/**
- * The methods that the lifecycle calls, in their order. Each may be async and runs at most once.
- * A halt or exception up to `onExecuting` ends the command; after that it is suppressed.
- */
-export abstract class Hooks {
-  /** At the call, when class fields are set. */
-  protected onPending(): unknown {
-    return;
-  }
-
-  protected onBeforeValidation(): unknown {
-    return;
-  }
-
-  /** Runs once the input schema has passed, and reports through `this.errors`. */
-  protected validate(): unknown {
-    return;
-  }
-
-  protected onBeforeExecution(): unknown {
-    return;
-  }
-
-  protected onExecuting(): unknown {
-    return;
-  }
-
-  /**
-   * Undoes a successful `execute()` when a later fault interrupts the command or an ancestor.
-   * `databaseUndone` says that a transaction has already dropped its writes.
-   */
-  protected rollback(_circumstances: { databaseUndone: boolean }): unknown {
-    return;
-  }
-
-  protected onAfterExecution(): unknown {
-    return;
-  }
-
-  protected onSuccess(): unknown {
-    return;
-  }
-
-  protected onNoop(_fault: NoopFault): unknown {
-    return;
-  }
-
-  protected onInvalid(_fault: InvalidFault): unknown {
-    return;
-  }
-
-  protected onFailure(_fault: FailureFault): unknown {
-    return;
-  }
-
-  protected onError(_fault: ErrorFault): unknown {
-    return;
-  }
-
-  protected onComplete(): unknown {
-    return;
-  }
-
-  protected onInterrupted(): unknown {
-    return;
-  }
-}
+import { Face } from "./face.js";
 
 export const STATUS_HOOKS = {
   success: "onSuccess",
@@ -81,22 +13,22 @@ export type HookName =
   | (typeof STATUS_HOOKS)[keyof typeof STATUS_HOOKS]
   | `on${"Complete" | "Interrupted"}`;
 
-export type Methods = Record<HookName | "validate" | "rollback", (argument?: unknown) => unknown>;
+export type Methods = Record<HookName | "validate" | "rollback", (...given: unknown[]) => unknown>;
 
 /** A command's hooks, which only its subclass and the lifecycle may call. */
-export function methodsOf(command: Hooks): Methods {
+export function methodsOf(command: Face): Methods {
   return command as unknown as Methods;
 }
 
-const unwritten = methodsOf(Hooks.prototype);
+const unwritten = methodsOf(Face.prototype);
 
-export function hasMethod(command: Hooks, name: keyof Methods): boolean {
+export function hasMethod(command: Face, name: keyof Methods): boolean {
   return methodsOf(command)[name] !== unwritten[name];
 }
 
-// These two are spelt out: a read by a fixed name is several times faster than one by a variable.
+// These are spelt out: a read by a fixed name is several times faster than one by a variable.
 
-export function hasOpeningHooks(command: Hooks): boolean {
+export function hasOpeningHooks(command: Face): boolean {
   const methods = methodsOf(command);
   return (
     methods.onPending !== unwritten.onPending ||
@@ -107,11 +39,27 @@ export function hasOpeningHooks(command: Hooks): boolean {
   );
 }
 
-export function hasSuccessHooks(command: Hooks): boolean {
+export function hasSuccessHooks(command: Face): boolean {
   const methods = methodsOf(command);
   return (
     methods.onAfterExecution !== unwritten.onAfterExecution ||
     methods.onSuccess !== unwritten.onSuccess ||
     methods.onComplete !== unwritten.onComplete
   );
+}
+
+export function hasFaultHooks(command: Face): boolean {
+  const methods = methodsOf(command);
+  return (
+    methods.onAfterExecution !== unwritten.onAfterExecution ||
+    methods.onNoop !== unwritten.onNoop ||
+    methods.onInvalid !== unwritten.onInvalid ||
+    methods.onFailure !== unwritten.onFailure ||
+    methods.onError !== unwritten.onError ||
+    methods.onInterrupted !== unwritten.onInterrupted
+  );
+}
+
+export function hasRollback(command: Face): boolean {
+  return methodsOf(command).rollback !== unwritten.rollback;
 }

@@ -1,55 +1,84 @@
 import type { Command } from "../command/command.js";
 import type { Policy } from "../policies/policy.js";
 import { savepoint } from "../policies/transaction.js";
-import { attempt } from "./body.js";
-import { close, conclude, now } from "./closing.js";
+import { attempt, invoke, NOTHING, returned, threw } from "./body.js";
+import { close, now } from "./closing.js";
 import { caught } from "./exceptions.js";
 import type { Execution } from "./execution.js";
 import { hasOpeningHooks } from "./hooks.js";
-import { throughMiddleware } from "./middleware.js";
+import { hasMiddleware, throughMiddleware } from "./middleware.js";
 import { open } from "./opening.js";
-import { andThen, type Pending } from "./pending.js";
+import { after, isThenable, type Pending } from "./pending.js";
 import { undo, undoLate } from "./rollback.js";
 import { PolicySubject } from "./subject.js";
 
 /** Takes a command from pending to ended. It rejects only under `rethrow`. */
 export function drive(execution: Execution): Promise<Command> {
   execution.startedAt = now();
-  if (execution.scope.use.length + execution.plan.use.length === 0) return live(execution, end);
-  const lifecycle = (): Promise<Command> => live(execution, ({ command }) => command);
-  return throughMiddleware(execution, lifecycle).then(() => end(execution));
+  if (!hasMiddleware(execution)) return live(execution, end);
+  return after(throughMiddleware(execution, liveInside), end, execution);
 }
 
-/** The lifecycle. Each phase records its faults on the execution, and none of them rejects. */
+/** Inside middleware, the command is not handed back until the middleware has returned. */
+const liveInside = (execution: Execution): Promise<Command> =>
+  live(execution, ({ command }) => command);
+
+/** The lifecycle: the work, then what follows from its outcome. */
 async function live(execution: Execution, last: typeof end): Promise<Command> {
-  const working = needsSavepoint(execution) ? under([savepoint], execution, work) : work(execution);
-  if (working) await working;
-
-  if (execution.verdict && undoesAtOnce(execution)) {
-    const undoing = undo(execution);
-    if (undoing) await undoing;
+  let value: unknown;
+  try {
+    value = work(execution);
+    if (isThenable(value)) value = await value;
+  } catch (thrown) {
+    value = threw(execution, thrown);
   }
-
-  conclude(execution);
-  const closing = close(execution);
+  const closing = wrapUp(execution, value);
   if (closing) await closing;
-
   return last(execution);
 }
 
-/** The opening hooks and validation, then `execute()` under the class's policies. */
-function work(execution: Execution): Pending {
-  return andThen(open(execution), execute, execution);
+/**
+ * The opening hooks and validation, then `execute()` under the class's policies. Where nothing
+ * comes between, it returns or throws just what `execute()` does, which saves a promise.
+ */
+export function work(execution: Execution): unknown {
+  if (needsSavepoint(execution)) return under([savepoint], execution, openAndExecute).then(nothing);
+  const opening = open(execution);
+  const isDirect = !opening && execution.plan.policies.length === 0;
+  return isDirect ? invoke(execution) : execute(execution, opening).then(nothing);
 }
 
-function execute(execution: Execution): Pending {
+/** The output check, rollback, the final state and the closing hooks. It never rejects. */
+export function wrapUp(execution: Execution, value: unknown): Pending {
+  const checking = execution.abandoned ? undefined : returned(execution, value);
+  return checking ? after(checking, undoAndClose, execution) : undoAndClose(execution);
+}
+
+function undoAndClose(execution: Execution): Pending {
+  const undoing = execution.verdict && undoesAtOnce(execution) ? undo(execution) : undefined;
+  return undoing ? after(undoing, close, execution) : close(execution);
+}
+
+const nothing = (): unknown => NOTHING;
+
+function openAndExecute(execution: Execution): Promise<void> {
+  return execute(execution, open(execution));
+}
+
+async function execute(execution: Execution, opening: Pending): Promise<void> {
+  if (opening) await opening;
   const { verdict, plan } = execution;
   // A provisional verdict comes from a checkpoint taken between two attempts: retry takes it up.
-  if (verdict && !verdict.provisional) return execution.busy > 0 ? execution.idle() : undefined;
-  return plan.policies.length > 0 ? under(plan.policies, execution, attempt) : attempt(execution);
+  if (verdict && !verdict.provisional) await execution.idle();
+  else if (plan.policies.length === 0) await attempt(execution);
+  else await under(plan.policies, execution, attempt);
 }
 
-function under(policies: readonly Policy[], execution: Execution, inner: typeof work): Pending {
+function under(
+  policies: readonly Policy[],
+  execution: Execution,
+  inner: typeof attempt,
+): Promise<unknown> {
   const subject = new PolicySubject(execution);
   const enter = async (at: number): Promise<void> => {
     const policy = policies[at];
@@ -86,13 +115,14 @@ export function end(execution: Execution): Command {
   const { parent, branch, verdict, plan } = execution;
   execution.ended = true;
   execution.extras?.ownCancellation?.release();
+  execution.extras?.onEnd?.();
 
   if (branch) {
     if (!verdict) branch.publish(plan.contract.outputKeys(execution.output?.value));
     if (!branch.held) branch.merge();
   }
 
-  if (!parent) execution.run.end(execution);
+  if (!parent) execution.run.end();
   else if (!execution.detached) {
     parent.release();
     if (parent.abandoned) void undoLate(parent);

@@ -8,15 +8,19 @@ import type { Middleware } from "./scope.js";
 import { finishChores, suppress } from "./tidying.js";
 import { settle, spoken } from "./verdicts.js";
 
+export function hasMiddleware({ scope, plan }: Execution): boolean {
+  return scope.use.length + plan.use.length > 0;
+}
+
 /** Runs the lifecycle inside the command's middleware: configured, the call's, then the class's. */
 export async function throughMiddleware(
   execution: Execution,
-  lifecycle: () => Promise<unknown>,
+  lifecycle: (execution: Execution) => Promise<unknown>,
 ): Promise<void> {
   const chain = [...execution.scope.use, ...execution.plan.use];
   const enter = async (at: number): Promise<void> => {
     const middleware = chain[at];
-    await (middleware ? around(execution, middleware, () => enter(at + 1)) : lifecycle());
+    await (middleware ? around(execution, middleware, () => enter(at + 1)) : lifecycle(execution));
   };
   await enter(0);
   if (execution.extras) await finishChores(execution);

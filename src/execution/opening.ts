@@ -1,5 +1,4 @@
 import { assign } from "../context/context.js";
-import { withParsed } from "../contract/schema.js";
 import type { Parsed } from "../contract/standard-schema.js";
 import { caught } from "./exceptions.js";
 import type { Execution } from "./execution.js";
@@ -65,7 +64,13 @@ function parseInput(execution: Execution): Pending {
   const { contract } = execution.plan;
   if (!contract.hasInput) return undefined;
   const parsed = contract.parseInput(execution.reveal(), execution.sharesContext);
-  return withParsed(parsed, (settled) => acceptInput(execution, settled));
+  return parsed instanceof Promise
+    ? acceptLater(execution, parsed)
+    : acceptInput(execution, parsed);
+}
+
+async function acceptLater(execution: Execution, parsing: Promise<Parsed>): Promise<void> {
+  acceptInput(execution, await parsing);
 }
 
 function acceptInput(execution: Execution, parsed: Parsed): undefined {

@@ -8,11 +8,11 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 }
 
-/** Calls `next` when `first` is over: at once, unless it is a promise. */
-export function andThen<Subject>(
-  first: Pending,
-  next: (subject: Subject) => Pending,
+/** Calls `next` after `first`. A closure in the caller would cost it an allocation on every call. */
+export function after<Subject, Value>(
+  first: Promise<unknown>,
+  next: (subject: Subject) => Value | Promise<Value>,
   subject: Subject,
-): Pending {
-  return first ? first.then(() => next(subject)) : next(subject);
+): Promise<Value> {
+  return first.then(() => next(subject));
 }

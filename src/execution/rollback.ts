@@ -1,5 +1,5 @@
 import type { Execution } from "./execution.js";
-import { hasMethod, methodsOf } from "./hooks.js";
+import { hasRollback, methodsOf } from "./hooks.js";
 import type { Pending } from "./pending.js";
 import { tidy } from "./tidying.js";
 
@@ -11,7 +11,9 @@ export function undo(execution: Execution, firstChild = 0): Pending {
   const due = dueUnder(execution, firstChild, []);
   if (isDue(execution) && !execution.isTidying) due.push(execution);
   if (due.length === 0) return execution.run.journal?.save(execution);
-  due.sort((first, second) => second.finishedAt - first.finishedAt);
+  // They are nearly always in order already, and `sort` is slow even on a few.
+  if (!due.reverse().every(isInOrder))
+    due.sort((first, second) => second.finishedAt - first.finishedAt);
   return undoAll(execution, due);
 }
 
@@ -26,6 +28,10 @@ function dueUnder({ children = [] }: Execution, firstChild: number, due: Executi
   return due;
 }
 
+function isInOrder(each: Execution, at: number, due: readonly Execution[]): boolean {
+  return at === 0 || (due[at - 1] as Execution).finishedAt > each.finishedAt;
+}
+
 function isDue({ work }: Execution): boolean {
   return work === "done" || work === "undoing";
 }
@@ -38,7 +44,7 @@ async function undoAll(execution: Execution, due: readonly Execution[]): Promise
     // A deadline can start a second sweep while one is under way. They keep one order by waiting.
     if (each.work === "undoing") await each.undoing;
     if (each.work !== "done") continue;
-    if (!hasMethod(each.command, "rollback")) {
+    if (!hasRollback(each.command)) {
       each.work = "undone";
       continue;
     }
@@ -55,7 +61,7 @@ export function undoLate(execution: Execution): Promise<unknown> {
   const { more } = execution;
   let top = execution;
   while (top.role === "step" && top.parent) top = top.parent;
-  const before = more.lateUndo ?? Promise.allSettled([top.done]);
+  const before = more.lateUndo ?? top.whenEnded();
   more.lateUndo = before.then(() => undo(execution));
   return more.lateUndo;
 }

@@ -6,8 +6,6 @@ import type { Journal } from "./seams.js";
 
 /** A root call and all its descendants. */
 export class Run {
-  /** By index. */
-  readonly executions: Execution[];
   /** The highest index given out. */
   started = 1;
   /** Counts the bodies that have succeeded, which gives rollback its order. */
@@ -16,8 +14,11 @@ export class Run {
   journal: Journal | undefined;
   #id: string | undefined;
 
-  constructor(root: Execution) {
-    this.executions = [root];
+  constructor(readonly root: Execution) {}
+
+  /** By index. */
+  get executions(): Execution[] {
+    return withDescendants(this.root).sort((first, second) => first.index - second.index);
   }
 
   /** Made on first use: a UUID costs many times what a command does. */
@@ -27,13 +28,18 @@ export class Run {
   }
 
   /** Frees the root's context for another run, and freezes what the library made. */
-  end(root: Execution): void {
+  end(): void {
+    const { root } = this;
     this.ended = true;
     // A root that timed out has stayed on a branch of it.
     const context = outermost(root.context);
     retire(context);
     freeze(root, context);
   }
+}
+
+export function withDescendants(execution: Execution): Execution[] {
+  return [execution, ...(execution.children ?? []).flatMap(withDescendants)];
 }
 
 function freeze(execution: Execution, retired: SharedContext): void {

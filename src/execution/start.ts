@@ -4,6 +4,7 @@ import { type SharedContext, tiesOf } from "../context/context.js";
 import { conclude, now } from "./closing.js";
 import type { Execution, Role } from "./execution.js";
 import { drive, end } from "./lifecycle.js";
+import { hasMiddleware } from "./middleware.js";
 import { defect } from "./verdicts.js";
 
 /** The command whose code is making a call with `context`, if the context is in use. */
@@ -48,20 +49,15 @@ function nextSlot(parent: Execution, child: Execution): string {
 
 /** Starts a command, as the root of a run or as the child that `adopt` has made it. */
 export function start(execution: Execution): Promise<Command> {
-  const { parent, plan } = execution;
+  if (execution.parent) return startChild(execution, execution.parent);
   execution.launched = true;
-  if (!parent) {
-    tiesOf(execution.context).caller = execution;
-    execution.done = drive(execution);
-    return execution.done;
-  }
+  tiesOf(execution.context).caller = execution;
+  execution.done = drive(execution);
+  return execution.done;
+}
 
-  if (plan.steps && plan.contract.parses && execution.sharesContext && !execution.branch) {
-    execution.branch = new Branch(execution.context);
-    execution.context = execution.branch.context;
-  }
-  if (!execution.detached) parent.busy++;
-
+function startChild(execution: Execution, parent: Execution): Promise<Command> {
+  launch(execution, parent);
   const refusal = refusalOf(execution, parent);
   const transaction = execution.lastTransaction;
   if (refusal) execution.done = refuse(execution, refusal);
@@ -72,6 +68,24 @@ export function start(execution: Execution): Promise<Command> {
   // A context saved in a variable names the parent again, for the sibling that it starts next.
   parent.reveal();
   return execution.done;
+}
+
+/** Counts a child as running, and gives it a branch if it will show parsed values to its steps. */
+export function launch(child: Execution, parent: Execution): void {
+  const { plan } = child;
+  child.launched = true;
+  if (plan.steps && plan.contract.parses && child.sharesContext && !child.branch) {
+    child.branch = new Branch(child.context);
+    child.context = child.branch.context;
+  }
+  if (!child.detached) parent.busy++;
+}
+
+/** Whether `start` would do no more than `launch` a child and take it through its lifecycle. */
+export function isPlain(child: Execution, parent: Execution): boolean {
+  return (
+    !child.lastTransaction && !child.detached && !hasMiddleware(child) && !refusalOf(child, parent)
+  );
 }
 
 function refusalOf(

@@ -1,6 +1,7 @@
 import type { Command } from "../command/command.js";
 import type { Execution } from "../execution/execution.js";
 import { executionOf } from "../execution/face.js";
+import { withDescendants } from "../execution/run.js";
 import { printable } from "../text/printable.js";
 
 /** A line for each command, such as `[43.3%] 2.58 ms FetchData`, by its own time, largest first. */
@@ -14,10 +15,6 @@ export function formatProfile(command: Command): string {
       ({ name, time }) => `[${((100 * time) / total).toFixed(1)}%] ${time.toFixed(2)} ms ${name}`,
     )
     .join("\n");
-}
-
-function withDescendants(execution: Execution): Execution[] {
-  return [execution, ...(execution.children ?? []).flatMap(withDescendants)];
 }
 
 /** The time in which no child was running. Parallel children overlap, so their times do not add. */

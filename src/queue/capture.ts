@@ -2,7 +2,7 @@ import { nameOf } from "../command/definition.js";
 import { type SharedContext, tiesOf } from "../context/context.js";
 import type { Execution } from "../execution/execution.js";
 import { executionOf } from "../execution/face.js";
-import { hasMethod } from "../execution/hooks.js";
+import { hasRollback } from "../execution/hooks.js";
 import { describe } from "../outcome/exception.js";
 import type { Party, Verdict } from "../outcome/verdict.js";
 import { isStepSlot } from "./catalogue.js";
@@ -83,7 +83,7 @@ export class Capture {
     if (work !== "none") {
       saved.work = work === "undoing" ? "done" : work;
       saved.finishedAt = execution.finishedAt;
-      if (saved.work === "done" && hasMethod(execution.command, "rollback")) saved.undoable = true;
+      if (saved.work === "done" && hasRollback(execution.command)) saved.undoable = true;
     }
     if (verdict) saved.fault = savedFault(execution, verdict);
     if (extras?.failedAttempts.length) saved.failedAttempts = [...extras.failedAttempts];

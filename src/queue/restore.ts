@@ -26,7 +26,6 @@ export class Restoration {
     const root = this.#make(type, saved, copyOf({}));
     prepare(root);
     this.#fill(root, saved);
-    root.run.executions.sort((first, second) => first.index - second.index);
     root.run.started = saved.started ?? 1;
     return root;
   }
