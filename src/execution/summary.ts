@@ -1,5 +1,4 @@
 import type { Metadata, State, Status, Summary } from "../outcome/status.js";
-import type { Party } from "../outcome/verdict.js";
 import type { Execution } from "./execution.js";
 
 export function statusOf({ verdict }: Execution): Status {
@@ -40,27 +39,22 @@ export function idempotencyKeyOf(execution: Execution): string {
 }
 
 export function summaryOf(execution: Execution): Summary {
-  const { verdict } = execution;
+  const { index, plan, state, verdict, runtime, run } = execution;
   const { reason, metadata } = remarksOf(execution);
-  // An index means something only in its own run.
-  const indexOf = (party: Party | undefined): number | undefined =>
-    (party as Execution | undefined)?.run === execution.run
-      ? (party as Execution).index
-      : undefined;
-  const all = {
-    index: execution.index,
+  const summary: Summary = {
+    index,
     cmdId: cmdIdOf(execution),
-    command: execution.plan.name,
+    command: plan.name,
     outcome: outcomeOf(execution),
-    state: execution.state,
+    state,
     status: statusOf(execution),
-    reason,
-    metadata,
-    causedBy: indexOf(verdict?.origin),
-    thrownBy: indexOf(verdict?.via),
-    runtime: execution.runtime,
   };
-  return Object.fromEntries(
-    Object.entries(all).filter(([, value]) => value !== undefined),
-  ) as unknown as Summary;
+  if (reason !== undefined) summary.reason = reason;
+  if (metadata !== undefined) summary.metadata = metadata;
+  // An index means something only in its own run.
+  const [origin, via] = [verdict?.origin, verdict?.via] as (Execution | undefined)[];
+  if (origin?.run === run) summary.causedBy = origin.index;
+  if (via?.run === run) summary.thrownBy = via.index;
+  if (runtime !== undefined) summary.runtime = runtime;
+  return summary;
 }

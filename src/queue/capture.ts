@@ -21,7 +21,9 @@ export class Capture {
     this.#fresh = new Set();
     this.#resting = resting && new Set();
     for (let each = resting; each; each = each.parent) this.#resting?.add(each);
-    return { ...this.#open(root), started: root.run.started };
+    const saved = this.#open(root);
+    saved.started = root.run.started;
+    return saved;
   }
 
   #open(sequence: Execution): SavedCommand {
@@ -59,17 +61,18 @@ export class Capture {
   #ended(execution: Execution): SavedCommand | undefined {
     if (execution.detached) return undefined;
     const saved = this.#common(execution);
-    const { branch, input, output, result, runtime } = execution;
+    const { branch, input, output, result } = execution;
     const children = execution.children?.flatMap((child) => this.#ended(child) ?? []) ?? [];
     if (children.length > 0) saved.children = children;
-    else if (!isStepSlot(execution.slot) && !saved.undoable && !saved.fault) return undefined;
+    else if (!isStepSlot(execution.slot) && !saved.undoOrder && !saved.fault) return undefined;
 
     saved.ended = true;
-    if (runtime !== undefined) saved.runtime = runtime;
     if (result !== undefined) saved.result = result;
     if (branch?.held && !branch.merged) saved.branch = this.#context(branch.context);
-    if (saved.undoable) {
-      saved.context = this.#context(execution.context);
+    if (saved.undoOrder) {
+      const { context, parent } = execution;
+      if (branch || parent?.ended || context !== parent?.context)
+        saved.context = this.#context(context);
       if (input) saved.input = input;
       if (output) saved.output = output;
     }
@@ -80,11 +83,9 @@ export class Capture {
     const { plan, slot, index, role, work, verdict, extras } = execution;
     const saved: SavedCommand = { name: plan.name, slot, index };
     if (role !== "step") saved.role = role;
-    if (work !== "none") {
-      saved.work = work === "undoing" ? "done" : work;
-      saved.finishedAt = execution.finishedAt;
-      if (saved.work === "done" && hasRollback(execution.command)) saved.undoable = true;
-    }
+    if (work !== "none") saved.work = work === "undoing" ? "done" : work;
+    if (saved.work === "done" && hasRollback(execution.command))
+      saved.undoOrder = execution.finishedAt;
     if (verdict) saved.fault = savedFault(execution, verdict);
     if (extras?.failedAttempts.length) saved.failedAttempts = [...extras.failedAttempts];
     return saved;

@@ -14,8 +14,8 @@ export function stepAround({ root, suppressed }: Checkpoint, crashes: number): b
   }
 
   const [next] = everyCommand(root)
-    .filter((saved) => saved.undoable)
-    .sort((first, second) => (second.finishedAt ?? 0) - (first.finishedAt ?? 0));
+    .filter((saved) => saved.undoOrder)
+    .sort((first, second) => (second.undoOrder ?? 0) - (first.undoOrder ?? 0));
   const error = { name: "Error", message: `Given up: ${message}` };
   suppressed.push({
     command: (next ?? root).name,
@@ -24,6 +24,6 @@ export function stepAround({ root, suppressed }: Checkpoint, crashes: number): b
   });
   if (!next) return false;
   next.work = "stuck";
-  delete next.undoable;
+  delete next.undoOrder;
   return true;
 }

@@ -8,15 +8,15 @@ import type { Source } from "../outcome/verdict.js";
 
 export const FORMAT = 1;
 
-/** A BullMQ job's data. The users' text is all inside encoded strings, which any server accepts. */
+/** A BullMQ job's data. The users' text is all inside packed strings, which any server accepts. */
 export interface StoredJob {
   readonly format: number;
   /** The command's name, as a safe name. */
   readonly command: string;
   readonly cmdId: string;
-  /** The encoded context, until the first checkpoint replaces it. */
+  /** The packed context, until the first checkpoint replaces it. */
   readonly payload?: string;
-  /** An encoded `Checkpoint`. */
+  /** A packed `Checkpoint`. */
   readonly checkpoint?: string;
   /** A digest of the steps that the checkpoint's positions refer to. */
   readonly outline?: string;
@@ -42,11 +42,9 @@ export interface SavedCommand {
   index: number;
   role?: Role;
   ended?: true;
-  runtime?: number;
   work?: Exclude<Work, "none" | "undoing">;
-  finishedAt?: number;
-  /** Whether it has a `rollback()` that is still to run. */
-  undoable?: true;
+  /** Set, from 1, while it has a `rollback()` that is still to run. The highest goes first. */
+  undoOrder?: number;
   /** The context that it works on; without one, its parent's. */
   context?: SavedContext;
   /** The branch that it was started on. */

@@ -1,10 +1,10 @@
-import { decode } from "../codec/codec.js";
 import type { Command } from "../command/command.js";
 import type { Flat, ResultOf, Succeeded } from "../command/shapes.js";
 import type { Status, Summary } from "../outcome/status.js";
 import { pause } from "../policies/cancellation.js";
 import { toSafeName } from "../text/safe-name.js";
 import { checkFormat, type SavedSuppression } from "./format.js";
+import { unpack } from "./pack.js";
 import type { Producer, Server } from "./server.js";
 
 export interface Job<Instance extends Command = Command<Record<string, unknown>>> {
@@ -59,7 +59,7 @@ export async function waitForOutcome(
 
     if (found?.state === "completed" && found.job) {
       checkFormat(found.job.returnvalue);
-      return decode(found.job.returnvalue.outcome);
+      return { result: undefined, ...(unpack(found.job.returnvalue.outcome) as object) };
     }
     if (found?.state === "failed" && found.job)
       throw new Error(`${name} was refused, and is kept: ${found.job.failedReason}`);

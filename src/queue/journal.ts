@@ -1,11 +1,11 @@
-import { encode } from "../codec/codec.js";
 import type { Execution } from "../execution/execution.js";
 import type { Journal } from "../execution/seams.js";
 import { defect, settle } from "../execution/verdicts.js";
 import { Capture, suppressedIn } from "./capture.js";
 import { isStepSlot } from "./catalogue.js";
 import type { Checkpoint, SavedSuppression } from "./format.js";
-import { encodeWithin, prune, pruneCheckpoint } from "./storable.js";
+import { pack } from "./pack.js";
+import { packWithin, prune, pruneCheckpoint } from "./storable.js";
 
 /** Where a journal keeps its checkpoints. */
 export interface Shelf {
@@ -28,7 +28,7 @@ export class JobJournal implements Journal {
   ) {
     root.run.journal = this;
     // Writing the same state again would count as progress, and hide a step that kills workers.
-    if (root.resumption) this.#last = this.#encode(undefined).text;
+    if (root.resumption) this.#last = this.#pack(undefined).text;
   }
 
   get lost(): boolean {
@@ -41,8 +41,8 @@ export class JobJournal implements Journal {
 
   save(sequence: Execution): Promise<void> {
     if (!isCheckpointed(sequence)) return Promise.resolve();
-    let { text, problems } = this.#encode(sequence);
-    if (problems.length > 0 && this.#refuse(sequence, problems)) text = this.#encode(sequence).text;
+    let { text, problems } = this.#pack(sequence);
+    if (problems.length > 0 && this.#refuse(sequence, problems)) text = this.#pack(sequence).text;
     if (text !== this.#last) this.#stored = this.shelf.put(text);
     this.#last = text;
     return this.#stored;
@@ -58,15 +58,15 @@ export class JobJournal implements Journal {
   }
 
   /** What cannot be stored is left out, so that the rollback which follows is still saved. */
-  #encode(resting: Execution | undefined): { text: string; problems: string[] } {
+  #pack(resting: Execution | undefined): { text: string; problems: string[] } {
     const checkpoint: Checkpoint = {
       root: this.#capture.take(this.root, resting),
       suppressed: this.suppressed,
     };
-    const text = encodeWithin(checkpoint, this.shelf.limit);
+    const text = packWithin(checkpoint, this.shelf.limit);
     if (text !== undefined) return { text, problems: [] };
     const problems = pruneCheckpoint(checkpoint.root, this.shelf.limit);
-    return { text: encode(checkpoint), problems };
+    return { text: pack(checkpoint), problems };
   }
 
   #refuse(execution: Execution, problems: readonly string[]): boolean {

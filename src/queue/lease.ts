@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Job } from "bullmq";
+import { Cancellation } from "../policies/cancellation.js";
 import type { StoredJob } from "./format.js";
 
 const RETRY_AFTER = 200;
@@ -9,7 +10,8 @@ const RETRY_AFTER = 200;
  * would, on ending, stop the renewal for the handler that took it over in the same worker.
  */
 export class Lease {
-  readonly #controller = new AbortController();
+  /** Aborts when the job is no longer this worker's. */
+  readonly cancellation = new Cancellation([]);
   readonly #timer: ReturnType<typeof setInterval>;
   /** When the oldest renewal that the server has not answered was asked for. */
   #silentSince: number | undefined;
@@ -26,13 +28,8 @@ export class Lease {
     this.#timer = setInterval(() => this.#beat(), duration / 4);
   }
 
-  /** Aborts when the job is no longer this worker's. */
-  get signal(): AbortSignal {
-    return this.#controller.signal;
-  }
-
   get lost(): boolean {
-    return this.signal.aborted;
+    return this.cancellation.aborted;
   }
 
   /** Resolves when the data is stored or the job is lost. Writes land in the order of asking. */
@@ -87,7 +84,7 @@ export class Lease {
   #lose(why: string, cause?: unknown): void {
     if (this.lost || this.#released) return;
     const error = new Error(`This worker has lost the job ${this.job.id}: ${why}`, { cause });
-    this.#controller.abort(error);
+    this.cancellation.abort(error);
     clearInterval(this.#timer);
     this.#wake?.();
     this.report(error);

@@ -1,8 +1,8 @@
-import { encode } from "../codec/codec.js";
 import { outermost } from "../context/branch.js";
 import type { Values } from "../context/context.js";
 import type { Execution } from "../execution/execution.js";
 import { summaryOf } from "../execution/summary.js";
+import type { Summary } from "../outcome/status.js";
 import {
   type Checkpoint,
   FORMAT,
@@ -10,7 +10,8 @@ import {
   type SavedSuppression,
   type StoredOutcome,
 } from "./format.js";
-import { encodeWithin, prune } from "./storable.js";
+import { pack } from "./pack.js";
+import { packWithin, prune } from "./storable.js";
 
 /** What `job.outcome()` gives. A value that cannot be stored is left out, and named. */
 export function storedOutcome(
@@ -18,13 +19,16 @@ export function storedOutcome(
   suppressed: readonly SavedSuppression[],
   limit: number,
 ): StoredOutcome {
-  const outcome = {
-    ...summaryOf(root),
+  const outcome: Summary & {
+    context: Values;
+    result?: unknown;
+    suppressedErrors: SavedSuppression[];
+  } = Object.assign(summaryOf(root), {
     context: { ...outermost(root.context) },
-    result: root.abandoned ? undefined : root.result,
     suppressedErrors: [...suppressed],
-  };
-  const whole = encodeWithin(outcome, limit);
+  });
+  if (root.result !== undefined && !root.abandoned) outcome.result = root.result;
+  const whole = packWithin(outcome, limit);
   if (whole !== undefined) return { format: FORMAT, outcome: whole };
 
   const result: Values = { result: outcome.result };
@@ -38,7 +42,7 @@ export function storedOutcome(
     const error = { name: "TypeError", message: `Left out of the outcome: ${why}` };
     outcome.suppressedErrors.push({ command: root.plan.name, phase: "execute", error });
   }
-  return { format: FORMAT, outcome: encode(outcome) };
+  return { format: FORMAT, outcome: pack(outcome) };
 }
 
 /** For a job that has turned back, and whose hooks or middleware kill every worker. */
@@ -63,8 +67,7 @@ export function outcomeWithoutRunning(
   const outcome = {
     ...summary,
     context: root.context?.values,
-    result: undefined,
     suppressedErrors: suppressed,
   };
-  return { format: FORMAT, outcome: encode(outcome) };
+  return { format: FORMAT, outcome: pack(outcome) };
 }

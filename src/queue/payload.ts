@@ -1,7 +1,7 @@
 import { instantiate } from "../command/calling.js";
 import type { CommandType } from "../execution/scope.js";
 import { faultOf, fromErrors } from "../execution/verdicts.js";
-import { encodeWithin, prune } from "./storable.js";
+import { packWithin, prune } from "./storable.js";
 
 /** The context as it is stored. It throws an `InvalidFault` for one that a worker would refuse. */
 export async function payloadFor(
@@ -11,9 +11,9 @@ export async function payloadFor(
 ): Promise<string> {
   const execution = instantiate(type, context);
   const { contract } = execution.plan;
-  // Encoded before the first await: the caller may go on to change the object.
+  // Packed before the first await: the caller may go on to change the object.
   const values = { ...execution.context };
-  const payload = encodeWithin(values, limit);
+  const payload = packWithin(values, limit);
   if (payload === undefined)
     for (const [key, why] of prune(values, limit)) execution.errors.add(key, why);
 

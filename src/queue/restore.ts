@@ -46,7 +46,7 @@ export class Restoration {
     execution.output = saved.output;
     execution.result = saved.result;
     execution.work = saved.work ?? "none";
-    execution.finishedAt = saved.finishedAt ?? 0;
+    execution.finishedAt = saved.undoOrder ?? 0;
     run.finished = Math.max(run.finished, execution.finishedAt);
     if (saved.failedAttempts) execution.more.failedAttempts.push(...saved.failedAttempts);
     this.#byIndex.set(saved.index, execution);
@@ -97,7 +97,6 @@ export class Restoration {
 function markEnded(execution: Execution, saved: SavedCommand): void {
   execution.launched = execution.ended = true;
   execution.state = saved.fault ? "interrupted" : "complete";
-  execution.runtime = saved.runtime;
 }
 
 function resume(sequence: Execution, saved: SavedCommand): void {
@@ -132,7 +131,7 @@ function resume(sequence: Execution, saved: SavedCommand): void {
 }
 
 /** For a child that a step called by hand, whose class this worker cannot find by its name. */
-function standIn({ name, undoable }: SavedCommand): CommandType {
+function standIn({ name, undoOrder }: SavedCommand): CommandType {
   class Unknown extends Command {
     static commandName = name;
     execute(): void {}
@@ -145,5 +144,5 @@ function standIn({ name, undoable }: SavedCommand): CommandType {
       );
     }
   }
-  return undoable ? Unreachable : Unknown;
+  return undoOrder ? Unreachable : Unknown;
 }

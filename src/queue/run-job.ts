@@ -1,4 +1,3 @@
-import { decode, encode } from "../codec/codec.js";
 import { applyOptions, instantiate } from "../command/calling.js";
 import type { Values } from "../context/context.js";
 import type { Services } from "../context/services.js";
@@ -18,6 +17,7 @@ import {
 import { JobJournal, type Shelf } from "./journal.js";
 import type { Lease } from "./lease.js";
 import { outcomeWithoutRunning, storedOutcome } from "./outcome.js";
+import { pack, unpack } from "./pack.js";
 import { Restoration } from "./restore.js";
 
 export interface Workshop {
@@ -51,8 +51,8 @@ export async function runJob(
   };
 
   let checkpoint =
-    stored.checkpoint === undefined ? undefined : (decode(stored.checkpoint) as Checkpoint);
-  const payload = checkpoint ? {} : (decode(stored.payload ?? "") as Values);
+    stored.checkpoint === undefined ? undefined : (unpack(stored.checkpoint) as Checkpoint);
+  const payload = checkpoint ? {} : (unpack(stored.payload ?? "") as Values);
   const crashesHere = crashes - (stored.crashes ?? 0);
   if (crashesHere >= workshop.maxCrashes) {
     checkpoint ??= {
@@ -60,11 +60,13 @@ export async function runJob(
       suppressed: [],
     };
     if (!stepAround(checkpoint, crashesHere)) return outcomeWithoutRunning(checkpoint, cmdId);
-    await shelf.put(encode(checkpoint));
+    await shelf.put(pack(checkpoint));
   }
 
-  const prepare = (root: Execution): void =>
-    applyOptions(root, { services, cmdId, signal: lease.signal });
+  const prepare = (root: Execution): void => {
+    root.cancellation = lease.cancellation;
+    applyOptions(root, { services, cmdId });
+  };
   const root = checkpoint
     ? new Restoration(catalogue).root(type, checkpoint.root, prepare)
     : instantiate(type, payload);

@@ -1,14 +1,15 @@
-import { encode, whyUnstorable } from "../codec/codec.js";
+import { whyUnstorable } from "../codec/codec.js";
 import type { Values } from "../context/context.js";
 import { everyCommand, type SavedCommand, type SavedContext } from "./format.js";
+import { pack } from "./pack.js";
 
 /** A key that cannot be stored, and why, in words that name it. */
 export type Problem = readonly [key: string, why: string];
 
-/** The encoded value, unless it cannot be stored or is larger than `limit`. */
-export function encodeWithin(value: unknown, limit: number): string | undefined {
+/** The packed value, unless it cannot be stored or is larger than `limit`. */
+export function packWithin(value: object, limit: number): string | undefined {
   try {
-    const text = encode(value);
+    const text = pack(value);
     return Buffer.byteLength(text) > limit ? undefined : text;
   } catch {
     return undefined;
@@ -17,7 +18,7 @@ export function encodeWithin(value: unknown, limit: number): string | undefined 
 
 /** Deletes the keys that cannot be stored, then the largest until the rest fits, and names them. */
 export function prune(values: Values, limit: number): Problem[] {
-  if (encodeWithin(values, limit) !== undefined) return [];
+  if (packWithin(values, limit) !== undefined) return [];
   const problems: Problem[] = [];
   const drop = (key: PropertyKey, why: string): void => {
     problems.push([String(key), why]);
@@ -31,8 +32,8 @@ export function prune(values: Values, limit: number): Problem[] {
         : whyUnstorable(key, values[key]);
     if (why) drop(key, `${why}, which cannot be stored`);
   }
-  const sizeOf = (value: unknown): number => Buffer.byteLength(encode(value));
-  const sizes = Object.keys(values).map((key) => [key, sizeOf(values[key])] as const);
+  const sizeOf = (value: object): number => Buffer.byteLength(pack(value));
+  const sizes = Object.keys(values).map((key) => [key, sizeOf({ [key]: values[key] })] as const);
   let size = sizeOf(values);
   for (const [key, own] of sizes.sort((first, second) => second[1] - first[1])) {
     if (size <= limit) break;
@@ -60,7 +61,7 @@ export function pruneCheckpoint(root: SavedCommand, limit: number): string[] {
       );
       if (!problem) continue;
       delete saved[part];
-      if (saved.undoable || !saved.ended) own.push(`${saved.name}'s ${problem[1]}`);
+      if (saved.undoOrder || !saved.ended) own.push(`${saved.name}'s ${problem[1]}`);
     }
     if (saved.fault?.metadata) {
       saved.fault.metadata = { ...saved.fault.metadata };

@@ -1,50 +1,20 @@
-import { fork, spawn } from "node:child_process";
+import { fork } from "node:child_process";
 import { randomUUID } from "node:crypto";
-import { once } from "node:events";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createQueue } from "behest/queue";
 import { build } from "esbuild";
 import { afterAll, beforeAll, describe, onTestFinished, vi } from "vitest";
-import { freePort, startPostgres } from "../../examples/queue/postgres.js";
+import { startPostgres } from "../../examples/queue/postgres.js";
 import { hasProgram, ROOT, scratch } from "../support/programs.js";
+import { startRedis } from "../support/redis.js";
 import { commands, readDiary } from "./commands.js";
 
 /** The copy that the library loads. */
 export const bullmq = createRequire(import.meta.url)("bullmq");
 
 export const until = (condition) => vi.waitUntil(condition, { timeout: 60_000, interval: 20 });
-
-async function startRedis() {
-  const port = await freePort();
-  const dir = mkdtempSync(join(tmpdir(), "behest-redis-"));
-  let redis;
-  const start = async () => {
-    const flags = ["--bind", "127.0.0.1", "--port", `${port}`, "--dir", dir, "--appendonly", "yes"];
-    redis = spawn("redis-server", flags);
-    let printed = "";
-    redis.stdout.on("data", (text) => {
-      printed += text;
-    });
-    await until(() => printed.includes("Ready to accept connections"));
-  };
-  const halt = () => redis.kill() && once(redis, "exit");
-  await start();
-  return {
-    url: `redis://127.0.0.1:${port}`,
-    async restart(meanwhile) {
-      await halt();
-      await meanwhile?.();
-      await start();
-    },
-    async stop() {
-      await halt();
-      rmSync(dir, { recursive: true });
-    },
-  };
-}
 
 /** Runs a suite on each back end. `open()` gives a test a queue of its own. */
 export function onEachBackEnd(suite) {
@@ -85,12 +55,12 @@ function open(server, program, options = {}) {
   const diary = join(scratch(), "diary");
   const errors = [];
 
-  const connect = (others = {}) => {
-    const onError = (error) => errors.push(error.message);
-    const queue = createQueue({ name, url, commands, onError, ...options, ...others });
-    onTestFinished(() => queue.close());
-    return queue;
-  };
+  const onError = (error) => errors.push(error.message);
+  const connect = (others = {}) =>
+    closedAfterwards(createQueue({ name, url, commands, onError, ...options, ...others }));
+  const rawBackEnd = url.startsWith("redis")
+    ? [{ connection: { url } }]
+    : [{ connection: { connectionString: url, migrate: true } }, bullmq.createPostgresBackend];
 
   let over = false;
   const workers = [];
@@ -125,16 +95,12 @@ function open(server, program, options = {}) {
     /** Starts a worker, and another whenever it dies. */
     keepWorker,
     /** The same queue, as BullMQ shows it. */
-    raw() {
-      const raw = url.startsWith("redis")
-        ? new bullmq.Queue(name, { connection: { url } })
-        : new bullmq.Queue(
-            name,
-            { connection: { connectionString: url, migrate: true } },
-            bullmq.createPostgresBackend,
-          );
-      onTestFinished(() => raw.close());
-      return raw;
-    },
+    raw: () => closedAfterwards(new bullmq.Queue(name, ...rawBackEnd)),
+    rawWorker: (handler) => closedAfterwards(new bullmq.Worker(name, handler, ...rawBackEnd)),
   };
+}
+
+function closedAfterwards(client) {
+  onTestFinished(() => client.close());
+  return client;
 }

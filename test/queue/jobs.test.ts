@@ -83,6 +83,30 @@ onEachBackEnd((open) => {
     ).toStrictEqual(value);
   });
 
+  test("a value that JSON would change is kept when it is the only one", async () => {
+    const { queue } = open();
+    queue.work();
+    const echo = async (value) =>
+      (await (await queue.enqueue(Echo, { value })).outcome()).context.value;
+    const sparse = Object.assign([], { 2: "c" });
+    const bare = Object.create(null);
+    for (const value of [
+      -0,
+      Number.NaN,
+      [undefined],
+      sparse,
+      { key: undefined },
+      bare,
+      /a/g,
+      "\0\ud800",
+    ]) {
+      expect(await echo(value)).toStrictEqual(value);
+    }
+    const [first, second] = await echo(Array(2).fill({}));
+    expect(first).toBe(second);
+    await expect(echo({ [Symbol()]: 1 })).rejects.toThrow("a symbol key");
+  });
+
   test("any text serves as a reason, or as the name of a queue or command", async () => {
     const text = "a:b \0 \ud800 '; --";
     const outcome = await outcomeOf(
