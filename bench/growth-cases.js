@@ -1,0 +1,55 @@
+import assert from "node:assert/strict";
+import { Command, Sequence } from "../dist/index.js";
+import { cases as floor } from "./libraries/floor.js";
+import { newState } from "./work.js";
+
+export class Step extends Command {
+  async execute() {
+    this.context.done++;
+  }
+}
+
+class Parent extends Command {
+  async execute() {
+    for (let count = 0; count < this.context.size; count++) await this.step(Step);
+  }
+}
+
+export function sequenceOf(length) {
+  let base = Sequence;
+  for (let count = 0; count < length; count++) base = base.step(Step);
+  return class extends base {};
+}
+
+const FiveSteps = sequenceOf(5);
+
+async function callChecked(type, context, steps) {
+  const command = await type.call(context);
+  assert.equal(command.context.done, steps);
+  return command;
+}
+
+/** Each takes a size, and gives a function that does that much work and gives what it made. */
+export const GROWTH = {
+  steps: {
+    sizes: [100, 1000],
+    prepare(size) {
+      const type = sequenceOf(size);
+      return () => callChecked(type, { done: 0 }, size);
+    },
+  },
+  children: {
+    sizes: [10_000, 100_000],
+    prepare: (size) => () => callChecked(Parent, { done: 0, size }, size),
+  },
+  "concurrent runs": {
+    sizes: [1000, 10_000, 100_000],
+    prepare: (size) => () =>
+      Promise.all(Array.from({ length: size }, () => callChecked(FiveSteps, { done: 0 }, 5))),
+  },
+  "concurrent runs of the floor": {
+    sizes: [1000, 10_000, 100_000],
+    prepare: (size) => () =>
+      Promise.all(Array.from({ length: size }, () => floor.sequence(newState()))),
+  },
+};

@@ -1,0 +1,69 @@
+import { createRequire } from "node:module";
+import { Command, Sequence } from "../../dist/index.js";
+import { createQueue } from "../../dist/queue.js";
+import { perform } from "../work.js";
+
+// The same three steps on behest, and on BullMQ alone with a checked checkpoint after each.
+
+const bullmq = createRequire(import.meta.url)("bullmq");
+const CONCURRENCY = 10;
+const LOCK = 30_000;
+const STEPS = [1, 2, 3];
+
+function backEnd(url, options = {}) {
+  return url.startsWith("redis")
+    ? [{ ...options, connection: { url } }]
+    : [
+        { ...options, connection: { connectionString: url, migrate: true } },
+        bullmq.createPostgresBackend,
+      ];
+}
+
+/** A connection that is closing may see its server stop. */
+export const plainQueue = (name, url) =>
+  new bullmq.Queue(name, ...backEnd(url)).on("error", () => {});
+
+const stepOf = (number) =>
+  class Step extends Command {
+    async execute() {
+      perform(this.context, number);
+    }
+  };
+
+class Three extends STEPS.map(stepOf).reduce((base, step) => base.step(step), Sequence) {}
+
+async function threeByHand(job, token) {
+  const state = { ...job.data };
+  for (const number of STEPS) {
+    await perform(state, number);
+    if (!(await job.extendLock(token, LOCK))) throw new Error("The lock is lost");
+    await job.updateData({ ...state, step: number });
+  }
+  return state;
+}
+
+export const ENGINES = {
+  behest(name, url) {
+    const queue = createQueue({ name, url, commands: [Three] });
+    return {
+      add: (state) => queue.enqueue(Three, state),
+      work: () => queue.work({ concurrency: CONCURRENCY, lockDuration: LOCK }),
+      stateOf: async (job) => (await job.outcome()).context,
+      close: () => queue.close(),
+    };
+  },
+
+  plain(name, url) {
+    let queue;
+    const options = { concurrency: CONCURRENCY, lockDuration: LOCK };
+    return {
+      add(state) {
+        queue ??= plainQueue(name, url);
+        return queue.add("Three", state, { removeOnComplete: { age: 7 * 24 * 3600 } });
+      },
+      work: () => new bullmq.Worker(name, threeByHand, ...backEnd(url, options)),
+      stateOf: async (job) => (await queue.getJob(job.id)).returnvalue,
+      close: () => queue.close(),
+    };
+  },
+};
