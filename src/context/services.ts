@@ -11,13 +11,13 @@ export interface Services {}
  */
 export function layer(base: object | undefined, top: object): object {
   if (!base) return top;
-  const holder = (key: PropertyKey): object => (key in top ? top : base);
+  const holder = (key: PropertyKey): object => (holds(top, key) ? top : base);
   return new Proxy(
     {},
     {
       get: (_, key) => Reflect.get(holder(key), key),
       set: (_, key, value) => Reflect.set(holder(key), key, value),
-      has: (_, key) => key in holder(key),
+      has: (_, key) => holds(holder(key), key),
       ownKeys: () => [...new Set([...Object.keys(base), ...Object.keys(top)])],
       getOwnPropertyDescriptor: (_, key) => {
         const found = Reflect.getOwnPropertyDescriptor(holder(key), key);
@@ -25,4 +25,9 @@ export function layer(base: object | undefined, top: object): object {
       },
     },
   );
+}
+
+/** A container's proxy may list its keys and still not answer `in`. */
+function holds(services: object, key: PropertyKey): boolean {
+  return key in services || Object.hasOwn(services, key);
 }

@@ -1,0 +1,85 @@
+import { existsSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { Command } from "behest";
+import { toMermaid } from "behest/inspect";
+import { expect, test } from "vitest";
+import { Checkout } from "../../examples/checkout/checkout.js";
+import { exec, outputOf, ROOT } from "../support/programs.js";
+import { besideSource, blocksOf, PAGES, textOf } from "./pages.js";
+
+const SHOP = join(ROOT, "test/docs/shop");
+const STANDALONE = ["README.md", "docs/recipes.md"];
+
+const exportsOfShop = [
+  ...readFileSync(`${SHOP}.ts`, "utf8").matchAll(/^export (?:\{(.*?)\}|(?:declare )?\w+ (\w+))/gms),
+]
+  .flatMap(([, list, name]) => (list ?? name).split(","))
+  .map((each) => each.trim())
+  .filter(Boolean);
+
+function withImports(code) {
+  const needed = exportsOfShop.filter(
+    (entry) => !new RegExp(`\\b(class|const) ${entry.split(" ").at(-1)}\\b`).test(code),
+  );
+  return `${code}\nimport { ${needed} } from "${SHOP}.js";`;
+}
+
+const typeCheck = (project) =>
+  exec("node", ["node_modules/typescript/bin/tsc", "--project", project]);
+
+test("every TypeScript block in the README and docs type-checks", async () => {
+  const files = PAGES.flatMap((page) =>
+    blocksOf(page).map((code, at) => [
+      `${page}-${at + 1}.ts`,
+      STANDALONE.includes(page) ? code : withImports(code),
+    ]),
+  );
+  expect(files.length).toBeGreaterThan(20);
+  const tsconfig = JSON.stringify({ extends: join(ROOT, "tsconfig.json"), include: ["."] });
+  const folder = besideSource({ ...Object.fromEntries(files), "tsconfig.json": tsconfig });
+  expect(await typeCheck(folder)).toEqual({ code: 0, stdout: "", stderr: "" });
+});
+
+test("the examples type-check", async () => {
+  expect(await typeCheck("examples")).toEqual({ code: 0, stdout: "", stderr: "" });
+});
+
+test("the README's example prints what its comments say", async () => {
+  const [code] = blocksOf("README.md");
+  const script = join(besideSource({ "example.ts": code }), "example.ts");
+  const printed = await outputOf("npx", ["tsx", script]);
+  expect(printed.trim().split("\n")).toEqual(
+    [...code.matchAll(/; \/\/ (.*)/g)].map(([, line]) => line),
+  );
+});
+
+test("the README's diagram is that of the checkout", () => {
+  expect(blocksOf("README.md", "mermaid")).toEqual([`${toMermaid(Checkout)}\n`]);
+});
+
+test("every member name that Command takes is listed", () => {
+  const listed = textOf("docs/commands.md").split("## Names that are taken")[1];
+  const holders = [Command.prototype, Object.getPrototypeOf(Command.prototype)];
+  const names = holders.flatMap((each) => Object.getOwnPropertyNames(each));
+  expect(names.filter((name) => !listed.includes(`\`${name}\``))).toEqual([
+    "constructor",
+    "constructor",
+  ]);
+});
+
+test.each(PAGES)("the links of %s lead somewhere", (page) => {
+  const anchorsIn = (path) =>
+    [...textOf(path).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, "")
+        .replaceAll(" ", "-"),
+    );
+  const broken = [...textOf(page).matchAll(/\]\((?!https:)([^)#]*)#?([^)]*)\)/g)].filter(
+    ([, file, anchor]) => {
+      const path = file ? join(dirname(page), file) : page;
+      return !existsSync(join(ROOT, path)) || (anchor && !anchorsIn(path).includes(anchor));
+    },
+  );
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
