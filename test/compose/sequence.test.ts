@@ -1,5 +1,5 @@
 import { Sequence } from "behest";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { aborted, command, Fails, logged, sleep } from "../support/commands.js";
 
 const Idle = command("Idle", (self) => self.noop());
@@ -146,4 +146,40 @@ describe("a parallel group", () => {
       1,
     ]);
   });
+});
+
+test("calling a step's instance again waits for it, and does not run it twice", async () => {
+  let again;
+  const body = vi.fn(async (self) => {
+    again = self.call().then((same) => [same === self, same.state]);
+    await sleep(1);
+  });
+  const [step] = (await Sequence.step(command("Step", body)).call()).children;
+  expect([await again, await step.call(), body.mock.calls.length]).toEqual([
+    [true, "complete"],
+    step,
+    1,
+  ]);
+});
+
+test("a step's runtime holds nothing of what ran before it", async () => {
+  let clock = 1;
+  vi.spyOn(performance, "now").mockImplementation(() => clock);
+  const spend = (milliseconds) => () => {
+    clock += milliseconds;
+    return {};
+  };
+  const Step = command("Step", spend(1));
+  const Closing = command("Closing", spend(1), {}, { onComplete: spend(100) });
+  const done = await Sequence.step(Step)
+    .step(Closing)
+    .step(Step)
+    .step(Step, { if: spend(100) })
+    .step(Step, { input: spend(100) })
+    .stopIf(() => !spend(100)())
+    .step(Step)
+    .call();
+  expect([done.runtime, ...done.children.map(({ runtime }) => runtime)]).toEqual([
+    406, 1, 1, 1, 1, 1, 1,
+  ]);
 });

@@ -227,3 +227,15 @@ describe("output", () => {
     expect(undone.at(-1)).toBe(1);
   });
 });
+
+test("a schema can demand an instance of a class, and a value that is filled", async () => {
+  class User {}
+  const input = z.object({ user: z.instanceof(User), name: z.string().min(1) });
+  const Rename = command("Rename", (self) => self.input.user, { input });
+  const user = new User();
+  expect(await Rename.run({ user, name: "a" })).toBe(user);
+  expect(Object.keys((await Rename.call({ user: {}, name: "" })).metadata)).toEqual([
+    "user",
+    "name",
+  ]);
+});
