@@ -81,7 +81,7 @@ export function callClass(
 /** Runs a command once: as a child if its context is in use, else as the root of a new run. */
 export function call(execution: Execution, options: CallOptions | undefined): Promise<Command> {
   if (execution.launched)
-    return execution.whenEnded().then(() => execution.done ?? execution.command);
+    return execution.when("ended").then(() => execution.done ?? execution.command);
 
   execution.scope = configuredScope();
   return callFrom(callerNow(execution), execution, options);

@@ -28,6 +28,7 @@ export class Procedure extends Command<{
   exitOnFailure?: boolean | undefined;
 }> {
   readonly #failed: FailedStep[] = [];
+  readonly #results: unknown[] = [];
 
   get failedSteps(): readonly FailedStep[] {
     return [...this.#failed];
@@ -35,17 +36,17 @@ export class Procedure extends Command<{
 
   /** The results of the steps that succeeded, even when another did not. */
   override get result(): unknown[] {
-    return (super.result as unknown[] | undefined) ?? [];
+    return this.#results;
   }
 
   async execute(): Promise<unknown[]> {
     const procedure = executionOf(this);
     const { steps, exitOnFailure = false } = this.#checkedInput();
-    const results: unknown[] = [];
+    const results = this.#results;
     let spoiler: Execution | undefined;
     procedure.result = results;
     procedure.more.keepsWork = !exitOnFailure;
-    this.#failed.length = 0;
+    this.#failed.length = results.length = 0;
 
     for (const [index, step] of steps.map(executionOf).entries()) {
       if (procedure.cancellation?.aborted && (spoiler || isStopped(procedure))) break;
@@ -55,6 +56,7 @@ export class Procedure extends Command<{
       }
       const input = { ...step.context };
       await runInstance(procedure, step);
+      if (procedure.abandoned) break;
       if (!step.verdict) results.push(step.result);
       else if (isRethrown(step) || !step.command.isOk()) {
         const errors = step.hasErrors ? step.errors.fullMessages : [step.verdict.reason];
@@ -78,6 +80,11 @@ export class Procedure extends Command<{
       for (const [at, step] of steps.entries()) {
         if (!(step instanceof Command))
           errors.add(["steps", at], `must be a command instance, got ${kindOf(step)}`);
+        else if (executionOf(step).work === "undone")
+          errors.add(
+            ["steps", at],
+            "has been rolled back, and cannot execute again: make a new instance",
+          );
       }
     }
     if (exitOnFailure !== undefined && typeof exitOnFailure !== "boolean") {
@@ -95,7 +102,7 @@ export class Procedure extends Command<{
 
 /** A command executes once, so one that has been called already just reports its outcome. */
 async function runInstance(procedure: Execution, step: Execution): Promise<void> {
-  if (step.launched) return step.whenEnded();
+  if (step.launched) return step.when("ended");
   adopt(procedure, step, "optional");
   step.sharesContext = step.caller !== undefined;
   await start(step);

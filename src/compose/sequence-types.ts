@@ -69,6 +69,19 @@ type Name<Key> = Key extends string | number ? `${Key}` : "a symbol";
 // Each step's types are rebuilt from a union of entries. Mapping over the last step's types would
 // nest them, and the compiler gives up at a depth of about fifty.
 
+/** Without its index signatures, among which the named keys of a loose object would be lost. */
+type Named<Type> = Type extends unknown
+  ? string extends keyof Type
+    ? {
+        [Key in keyof Type as string extends Key
+          ? never
+          : number extends Key
+            ? never
+            : Key]: Type[Key];
+      }
+    : Type
+  : never;
+
 type Entry = [key: PropertyKey, value: unknown, certain: boolean];
 
 type Entries<Type> = { [Key in keyof Type]-?: [Key, Type[Key], IsCertain<Type, Key>] }[keyof Type];
@@ -84,7 +97,13 @@ type FromEntries<All> = [All] extends [infer Each extends Entry]
   : never;
 
 /** `Before`, once a step has written `Written` for certain or perhaps. */
-type After<Before, Written, Certain extends boolean> = keyof Written extends never
+type After<Before, Written, Certain extends boolean> = Before extends unknown
+  ? Written extends unknown
+    ? OneAfter<Named<Before>, Named<Written>, Certain>
+    : never
+  : never;
+
+type OneAfter<Before, Written, Certain extends boolean> = keyof Written extends never
   ? Before
   : FromEntries<
       | Exclude<Entries<Before>, [keyof Written, unknown, boolean]>
@@ -97,21 +116,27 @@ type After<Before, Written, Certain extends boolean> = keyof Written extends nev
         }[keyof Written]
     >;
 
-/** `First`, and `Second` too. */
-type Demanding<First, Second> = keyof Second extends never
-  ? First
-  : FromEntries<
-      | Exclude<Entries<First>, [keyof Second, unknown, boolean]>
-      | {
-          [Key in keyof Second]-?: Key extends keyof First
-            ? [
-                Key,
-                First[Key] & Second[Key],
-                true extends IsCertain<First, Key> | IsCertain<Second, Key> ? true : false,
-              ]
-            : [Key, Second[Key], IsCertain<Second, Key>];
-        }[keyof Second]
-    >;
+/** `First`, and `Second` too. Like `After`, it takes the members of a union one by one. */
+type Demanding<First, Second> = First extends unknown
+  ? Second extends unknown
+    ? keyof Second extends never
+      ? First
+      : OneDemanding<Named<First>, Second>
+    : never
+  : never;
+
+type OneDemanding<First, Second> = FromEntries<
+  | Exclude<Entries<First>, [keyof Second, unknown, boolean]>
+  | {
+      [Key in keyof Second]-?: Key extends keyof First
+        ? [
+            Key,
+            First[Key] & Second[Key],
+            true extends IsCertain<First, Key> | IsCertain<Second, Key> ? true : false,
+          ]
+        : [Key, Second[Key], IsCertain<Second, Key>];
+    }[keyof Second]
+>;
 
 /** The needs that an open sequence hands on to its caller: those that no step is sure to meet. */
 type Unmet<Data extends Flow, Needs> = Data["open"] extends true
@@ -158,7 +183,11 @@ type Clashes<Data extends Flow, Needs> = {
     : never;
 }[keyof Needs & keyof Data["has"]];
 
-type Without<Needs, Mapped> = keyof Mapped extends never ? Needs : Omit<Needs, keyof Mapped>;
+type Without<Needs, Mapped> = keyof Mapped extends never
+  ? Needs
+  : Needs extends unknown
+    ? Omit<Needs, keyof Mapped>
+    : never;
 
 type AllProblems<Data extends Flow, Needs, Mapped> = Data["open"] extends true
   ?
@@ -171,7 +200,7 @@ type AllProblems<Data extends Flow, Needs, Mapped> = Data["open"] extends true
     : never;
 
 export type Fits<Parent, Step, Mapped> =
-  AllProblems<FlowOf<Parent>, NeedsOf<Step>, Mapped> extends infer Why extends string
+  AllProblems<FlowOf<Parent>, Named<NeedsOf<Step>>, Mapped> extends infer Why extends string
     ? [Why] extends [never]
       ? unknown
       : Problem<Why>
@@ -185,7 +214,7 @@ export type FitAll<Parent, Steps> = {
 
 type Found<Parent, Step> = unknown extends Step
   ? FlowOf<Parent>["has"]
-  : Supplied<FlowOf<Parent>, NeedsOf<Step>>;
+  : Supplied<FlowOf<Parent>, Named<NeedsOf<Step>>>;
 
 /** A condition on the context at this point, with the needs of the step that it guards. */
 export type Guard<Parent, Step = unknown> = (
@@ -283,15 +312,21 @@ type IsUnconditional<If> = unknown extends If ? true : false;
 
 export type WithStep<Base extends AnyClass, Step, Mapped, Optional, If> = Advanced<
   Base,
-  Without<NeedsOf<Step>, Mapped>,
+  Without<Named<NeedsOf<Step>>, Mapped>,
   GivesOf<Step>,
   true extends Optional ? false : IsUnconditional<If>
 >;
 
+/** The intersection of a list's types. Each is boxed, so that a union among them stays one. */
+type AllOf<List extends readonly unknown[]> =
+  Intersect<{ [At in keyof List]: { of: List[At] } }[number]> extends { of: infer All }
+    ? All
+    : Empty;
+
 export type WithParallel<Base extends AnyClass, Steps extends readonly unknown[], If> = Advanced<
   Base,
-  Intersect<NeedsOf<InstanceOf<Steps[number]>>>,
-  Intersect<GivesOf<InstanceOf<Steps[number]>>>,
+  AllOf<{ [At in keyof Steps]: Named<NeedsOf<InstanceOf<Steps[At]>>> }>,
+  AllOf<{ [At in keyof Steps]: Named<GivesOf<InstanceOf<Steps[At]>>> }>,
   IsUnconditional<If>
 >;
 

@@ -5,6 +5,7 @@ export class Branch {
   /** Set where the merge is left to a parallel group, which first looks for conflicts. */
   held = false;
   merged = false;
+  readonly #published: string[] = [];
 
   constructor(
     readonly outer: SharedContext,
@@ -25,6 +26,7 @@ export class Branch {
   /** Makes shown values count as changes after all, as a declared output must. */
   publish(keys: readonly string[]): void {
     for (const key of keys) {
+      if (!this.#published.includes(key)) this.#published.push(key);
       if (key in this.context && !Object.is(this.base[key], this.outer[key])) delete this.base[key];
     }
   }
@@ -50,6 +52,7 @@ export class Branch {
         Reflect.deleteProperty(outer, key);
       }
     }
+    tiesOf(outer).branch?.publish(this.#published.splice(0));
   }
 }
 

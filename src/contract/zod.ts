@@ -89,11 +89,11 @@ const ZOD_4_OPTIONS = {
 };
 
 /** What zod says by default of a missing key that it could not tell from a wrong value. */
-const ZOD_4_COERCED = /^Invalid input: expected \w+, received (NaN|Date)$/;
+const ZOD_4_MISSING = /^Invalid (input: expected \w+, received (NaN|Date)$|discriminator value)/;
 const ZOD_3_MISSING =
   /^(Required|Invalid (input|date)|Invalid (literal|discriminator) value.*|.*, received nan)$/;
 
-const readZod4 = reader(ZOD_4_COERCED);
+const readZod4 = reader(ZOD_4_MISSING);
 const readZod3 = reader(ZOD_3_MISSING);
 
 function reader(missing: RegExp): (result: ZodResult, value: unknown) => Parsed {

@@ -3,10 +3,11 @@ import { suppress, tidy } from "./tidying.js";
 
 /** Keeps an effect for the outermost commit or, outside a transaction, for the command's success. */
 export function afterCommit(execution: Execution, effect: () => unknown): void {
-  const { transaction, isTidying, attempt, more } = execution;
+  const { transaction, isTidying, more } = execution;
   if (transaction) {
-    transaction.effects.push(async () => {
-      if (isTidying || isKept(execution, attempt)) await tidy(execution, "afterCommit", effect);
+    transaction.effects.push({
+      isKept: () => isTidying || isKept(execution),
+      run: () => tidy(execution, "afterCommit", effect),
     });
   } else if (!execution.isFinal) {
     more.effects.push(effect);
@@ -23,6 +24,6 @@ export async function runEffects(execution: Execution): Promise<void> {
 }
 
 /** A commit can hold the writes of work that was not kept: a noop's, when it had no savepoint. */
-function isKept({ verdict, attempt, work }: Execution, askedIn: number): boolean {
-  return !verdict && attempt === askedIn && (work === "none" || work === "done");
+function isKept({ verdict, work }: Execution): boolean {
+  return !verdict && (work === "none" || work === "done");
 }

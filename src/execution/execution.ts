@@ -20,6 +20,9 @@ export type Role = "call" | "step" | "optional";
 /** What became of the work of `execute()`. It is `stuck` when its `rollback()` threw. */
 export type Work = "none" | "done" | "undoing" | "undone" | "stuck";
 
+/** What can be waited for. */
+type Moment = "idle" | "attemptUndone" | "ended";
+
 export type Comment = {
   readonly text: string;
   readonly level: "debug" | "info" | "warn" | "error";
@@ -47,11 +50,10 @@ class Extras {
   keepsWork = false;
   ownCancellation: Cancellation | undefined;
   requested: Transaction | undefined;
-  /** The last rollback of what an abandoned body went on to finish. */
-  lateUndo: Promise<unknown> | undefined;
+  /** Once it is abandoned: undoes what its body has gone on to finish. */
+  undoLate: (() => void) | undefined;
   bodyRunning = false;
-  onIdle: (() => void) | undefined;
-  onEnd: (() => void) | undefined;
+  readonly waiting: Partial<Record<Moment, (() => void)[]>> = {};
   quietSignal: AbortSignal | undefined;
 }
 
@@ -162,6 +164,17 @@ export class Execution {
     return (this.launched && !this.ended) || this.tidying > 0 || this.extras?.bodyRunning === true;
   }
 
+  /** Whether a bad outcome is sure to stop its parent. */
+  get alwaysGoesUp(): boolean {
+    const judgesItself = this.plan.judgesItself || Object.hasOwn(this.command, "isOk");
+    return this.role === "step" && !this.detached && !judgesItself;
+  }
+
+  /** Whose turn its children wait for in a transaction. A rollback may run inside the body's turn. */
+  get turnHolder(): object {
+    return this.isTidying ? this.more : this;
+  }
+
   get transaction(): Transaction | undefined {
     return unclosed(this.lastTransaction);
   }
@@ -202,24 +215,26 @@ export class Execution {
 
   /** Ends one of the things counted in `busy`. */
   release(): void {
-    if (--this.busy === 0) this.extras?.onIdle?.();
-  }
-
-  async whenEnded(): Promise<void> {
-    if (this.ended) return;
-    const { onEnd } = this.more;
-    await new Promise<void>((resolve) => {
-      this.more.onEnd = () => resolve(onEnd?.());
-    });
+    if (--this.busy === 0) this.announce("idle");
   }
 
   /** Resolves once nothing is counted in `busy`. */
   async idle(): Promise<void> {
-    while (this.busy > 0) {
-      await new Promise<void>((resolve) => {
-        this.more.onIdle = resolve;
-      });
-    }
+    while (this.busy > 0) await this.when("idle");
+  }
+
+  /** Resolves at the next such moment, or at once for an end that is past. */
+  when(moment: Moment): Promise<void> {
+    if (moment === "ended" && this.ended) return Promise.resolve();
+    const { waiting } = this.more;
+    return new Promise((resolve) => {
+      waiting[moment] = [...(waiting[moment] ?? []), resolve];
+    });
+  }
+
+  announce(moment: Moment): void {
+    const waiters = this.extras?.waiting[moment];
+    if (waiters) for (const resolve of waiters.splice(0)) resolve();
   }
 }
 

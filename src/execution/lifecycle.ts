@@ -1,4 +1,5 @@
 import type { Command } from "../command/command.js";
+import { tiesOf } from "../context/context.js";
 import type { Policy } from "../policies/policy.js";
 import { savepoint } from "../policies/transaction.js";
 import { attempt, invoke, NOTHING, returned, threw } from "./body.js";
@@ -9,7 +10,7 @@ import { hasOpeningHooks } from "./hooks.js";
 import { hasMiddleware, throughMiddleware } from "./middleware.js";
 import { open } from "./opening.js";
 import { after, isThenable, type Pending } from "./pending.js";
-import { undo, undoLate } from "./rollback.js";
+import { undo } from "./rollback.js";
 import { PolicySubject } from "./subject.js";
 
 /** Takes a command from pending to ended. It rejects only under `rethrow`. */
@@ -94,7 +95,7 @@ function under(
 
 /** In a transaction, a command whose fault may go no further must leave no write behind. */
 function needsSavepoint(execution: Execution): boolean {
-  if (!execution.lastTransaction || !execution.transaction || alwaysGoesUp(execution)) return false;
+  if (!execution.lastTransaction || !execution.transaction || execution.alwaysGoesUp) return false;
   // These policies give `execute()` a savepoint already, but not the hooks before it.
   const { transactional, retries } = execution.plan;
   return !(transactional || retries) || hasOpeningHooks(execution.command);
@@ -103,11 +104,7 @@ function needsSavepoint(execution: Execution): boolean {
 /** In a transaction, a fault on its way up leaves the undoing until the database has rolled back. */
 function undoesAtOnce(execution: Execution): boolean {
   if (execution.extras?.keepsWork) return false;
-  return !execution.transaction || !alwaysGoesUp(execution) || execution.verdict?.status === "noop";
-}
-
-function alwaysGoesUp({ role, detached, plan }: Execution): boolean {
-  return role === "step" && !detached && !plan.judgesItself;
+  return !execution.transaction || !execution.alwaysGoesUp || execution.verdict?.status === "noop";
 }
 
 /** Hands the command's changes, and the context, back to its caller. */
@@ -115,17 +112,17 @@ export function end(execution: Execution): Command {
   const { parent, branch, verdict, plan } = execution;
   execution.ended = true;
   execution.extras?.ownCancellation?.release();
-  execution.extras?.onEnd?.();
+  execution.announce("ended");
 
-  if (branch) {
-    if (!verdict) branch.publish(plan.contract.outputKeys(execution.output?.value));
-    if (!branch.held) branch.merge();
+  if (!verdict && plan.contract.hasOutput) {
+    tiesOf(execution.context).branch?.publish(plan.contract.outputKeys(execution.output?.value));
   }
+  if (branch && !branch.held) branch.merge();
 
   if (!parent) execution.run.end();
   else if (!execution.detached) {
     parent.release();
-    if (parent.abandoned) void undoLate(parent);
+    parent.extras?.undoLate?.();
   }
 
   if (verdict?.rethrown && execution.role === "call") {

@@ -55,13 +55,3 @@ async function undoAll(execution: Execution, due: readonly Execution[]): Promise
     if (journal) await journal.save(execution);
   }
 }
-
-/** Undoes what an abandoned body has finished since its deadline, after the rollback in hand. */
-export function undoLate(execution: Execution): Promise<unknown> {
-  const { more } = execution;
-  let top = execution;
-  while (top.role === "step" && top.parent) top = top.parent;
-  const before = more.lateUndo ?? top.whenEnded();
-  more.lateUndo = before.then(() => undo(execution));
-  return more.lateUndo;
-}

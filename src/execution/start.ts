@@ -61,7 +61,8 @@ function startChild(execution: Execution, parent: Execution): Promise<Command> {
   const refusal = refusalOf(execution, parent);
   const transaction = execution.lastTransaction;
   if (refusal) execution.done = refuse(execution, refusal);
-  else if (transaction) execution.done = transaction.inTurn(parent.command, () => drive(execution));
+  else if (transaction)
+    execution.done = transaction.inTurn(parent.turnHolder, () => drive(execution));
   else execution.done = drive(execution);
 
   if (execution.detached) parent.more.chores.push(execution.done);
@@ -93,7 +94,7 @@ function refusalOf(
   parent: Execution,
 ): string | undefined {
   if (parent.abandoned && !detached)
-    return `${plan.name} was not started: ${parent.plan.name} has timed out`;
+    return `${plan.name} was not started: ${parent.plan.name} has timed out (for a new run, spread its context)`;
   if (depth > scope.maxDepth) return `${plan.name} is nested past maxDepth (${scope.maxDepth})`;
   return undefined;
 }

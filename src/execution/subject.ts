@@ -8,15 +8,21 @@ import {
   unclosed,
 } from "../policies/open-transaction.js";
 import type { Subject } from "../policies/policy.js";
+import { abandon } from "./abandoning.js";
 import { isRethrown } from "./exceptions.js";
 import type { Execution } from "./execution.js";
-import { undo, undoLate } from "./rollback.js";
+import { undo } from "./rollback.js";
 import { suppress } from "./tidying.js";
 import { cancelled, defect, stopWith } from "./verdicts.js";
 
 /** An execution, as its policies see it. `Subject` says what each member promises. */
 export class PolicySubject implements Subject {
-  constructor(private readonly execution: Execution) {}
+  /** How many effects the opening hooks have asked for. They outlast a failed attempt. */
+  readonly #openingEffects: number;
+
+  constructor(private readonly execution: Execution) {
+    this.#openingEffects = execution.extras?.effects.length ?? 0;
+  }
 
   get command(): Command {
     return this.execution.command;
@@ -42,6 +48,10 @@ export class PolicySubject implements Subject {
     return this.execution.extras?.returnedResult ?? false;
   }
 
+  get keepsWork(): boolean {
+    return this.execution.extras?.keepsWork ?? false;
+  }
+
   cancellable(): Cancellation {
     return ownCancellation(this.execution);
   }
@@ -60,8 +70,12 @@ export class PolicySubject implements Subject {
     return stopWith(this.execution, defect(this.execution, reason));
   }
 
-  suppress(phase: "transaction", error: unknown): void {
+  suppress(phase: "execute" | "transaction", error: unknown): void {
     suppress(this.execution, phase, error);
+  }
+
+  afterSuccess(effect: () => unknown): void {
+    this.execution.more.effects.push(effect);
   }
 
   branch(): Branch {
@@ -82,7 +96,9 @@ export class PolicySubject implements Subject {
   }
 
   async undo(mark: number): Promise<void> {
-    await undo(this.execution, mark);
+    const { execution } = this;
+    await undo(execution, mark);
+    if (execution.verdict?.provisional) execution.announce("attemptUndone");
   }
 
   restart(): void {
@@ -90,7 +106,8 @@ export class PolicySubject implements Subject {
     const { more } = execution;
     more.failedAttempts.push(execution.verdict?.reason ?? "");
     more.droppedChildren = execution.children?.length ?? 0;
-    more.effects.length = more.skipped.length = 0;
+    more.effects.length = this.#openingEffects;
+    more.skipped.length = 0;
     more.errors = more.remarks = undefined;
     more.returnedResult = execution.halted = execution.admitted = false;
     execution.verdict = execution.result = execution.output = undefined;
@@ -100,12 +117,7 @@ export class PolicySubject implements Subject {
   }
 
   abandon(body: Promise<void>): void {
-    const { execution } = this;
-    execution.abandoned = execution.more.bodyRunning = true;
-    void body.then(async () => {
-      execution.more.bodyRunning = false;
-      await undoLate(execution);
-    });
+    abandon(this.execution, body);
   }
 
   get adapter(): TransactionAdapter | undefined {
@@ -114,6 +126,10 @@ export class PolicySubject implements Subject {
 
   get services(): object {
     return this.execution.services;
+  }
+
+  get turnHolder(): object {
+    return this.execution.turnHolder;
   }
 
   get transaction(): Transaction | undefined {

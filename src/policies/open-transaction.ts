@@ -10,11 +10,18 @@ export type TransactionAdapter = (
   options: { nested: boolean },
 ) => Promise<unknown>;
 
+/** What waits for the outermost commit. */
+export interface Effect {
+  /** Whether the work that asked for it still stands. */
+  isKept(): boolean;
+  /** It never rejects. */
+  run(): Promise<unknown>;
+}
+
 /** The state of one transaction or savepoint, shared by the commands inside it. */
 export class Transaction {
   phase: "opening" | "working" | "ending" | "committed" | "rolledBack" = "opening";
-  /** What waits for the outermost commit. None of them rejects. */
-  readonly effects: (() => Promise<unknown>)[] = [];
+  readonly effects: Effect[] = [];
   #replacements: object = {};
   readonly #services = new Map<object | undefined, object>();
   readonly #turns = new Map<object, Promise<unknown>>();

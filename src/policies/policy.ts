@@ -20,6 +20,8 @@ export interface Subject {
   readonly rethrows: boolean;
   /** Whether `execute()` returned a `Result`. */
   readonly returnedResult: boolean;
+  /** Whether its own fault spares the children that have finished, as a procedure's does. */
+  readonly keepsWork: boolean;
 
   /** Gives the command a signal that the policy can abort. */
   cancellable(): Cancellation;
@@ -28,7 +30,9 @@ export interface Subject {
   /** Ends the command `error`, because it broke a rule. Gives the fault to throw. */
   reject(reason: string): Error;
   /** Records an exception that cannot change the outcome. */
-  suppress(phase: "transaction", error: unknown): void;
+  suppress(phase: "execute" | "transaction", error: unknown): void;
+  /** Runs `effect` once the command has ended in success, before its closing hooks. */
+  afterSuccess(effect: () => unknown): void;
 
   /** Moves the command to a new branch of its context. */
   branch(): Branch;
@@ -46,6 +50,8 @@ export interface Subject {
 
   readonly adapter: TransactionAdapter | undefined;
   readonly services: object;
+  /** What it waits in line under, to open a savepoint. */
+  readonly turnHolder: object;
   /** The innermost transaction that is open around the command. */
   transaction: Transaction | undefined;
   /** The innermost one that the command has asked for and that is not closed: maybe not yet open. */

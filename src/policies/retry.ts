@@ -53,9 +53,18 @@ function deservesRetry(subject: Subject, verdict: Verdict, on: RetryOptions["on"
   if (verdict.source === "defect" || subject.rethrows) return false;
   if (verdict.source === "cancellation" && subject.cancellable().aborted) return false;
   if (!on) return verdict.status === "error";
-  if (typeof on === "function" && !isErrorClass(on)) return on(subject.command);
+  if (typeof on === "function" && !isErrorClass(on)) return asks(subject, on);
   const suspects = [verdict.thrown, verdict.cause, subject.command.fault];
   return [on].flat().some((errorClass) => suspects.some((each) => each instanceof errorClass));
+}
+
+function asks(subject: Subject, predicate: (command: Command) => boolean): boolean {
+  try {
+    return predicate(subject.command);
+  } catch (error) {
+    subject.suppress("execute", error);
+    return false;
+  }
 }
 
 function delayAfter(attempt: number, options: RetryOptions): number {

@@ -1,6 +1,6 @@
 import type { Services } from "../context/services.js";
 import { isFailure, isResult } from "../outcome/result.js";
-import { Transaction, type TransactionAdapter } from "./open-transaction.js";
+import { type Effect, Transaction, type TransactionAdapter } from "./open-transaction.js";
 import type { Policy, Subject } from "./policy.js";
 
 export interface TransactionOptions {
@@ -10,17 +10,25 @@ export interface TransactionOptions {
 
 /** Puts `execute()` in a transaction, or in a savepoint when one is open already. */
 export function transactional({ requireResult }: TransactionOptions): Policy {
-  return (subject, next) =>
-    transact(subject, async () => {
+  return async (subject, next) => {
+    const effects = await transact(subject, async () => {
       await next();
       if (requireResult && !subject.verdict && !subject.returnedResult) throw plainValue(subject);
       return !subject.verdict;
     });
+    // Left until the outcome is final, so that a slow effect cannot time out what is committed.
+    for (const effect of effects) subject.afterSuccess(effect.run);
+  };
 }
 
 /** Protects the open transaction, if there is one, from work whose fault may go no further. */
-export const savepoint: Policy = (subject, next) =>
-  subject.transaction ? transactional({})(subject, next) : next();
+export const savepoint: Policy = async (subject, next) => {
+  if (!subject.transaction) return next();
+  await transact(subject, async () => {
+    await next();
+    return !subject.verdict || subject.keepsWork;
+  });
+};
 
 /** `this.transaction(work)`. A fault that the command gets during the work rolls it back. */
 export async function transactPart<Value>(
@@ -34,7 +42,7 @@ export async function transactPart<Value>(
 
   const standing = subject.verdict;
   let value: Awaited<Value> | undefined;
-  await transact(subject, async (transaction) => {
+  const effects = await transact(subject, async (transaction) => {
     value = await work(subject.services);
     if (subject.requested !== transaction) throw overlap();
     await transaction.idle();
@@ -42,6 +50,7 @@ export async function transactPart<Value>(
     if (requireResult && !isResult(value)) throw plainValue(subject);
     return !isFailure(value);
   });
+  for (const effect of effects) await effect.run();
   return value as Awaited<Value>;
 }
 
@@ -54,8 +63,8 @@ function plainValue(subject: Subject): Error {
 /** Resolves to whether its writes should be kept. */
 type Work = (transaction: Transaction) => Promise<boolean>;
 
-/** Rejects with what the work threw, else with what the database did. */
-async function transact(subject: Subject, work: Work): Promise<void> {
+/** Gives the effects that are due now. It rejects with what the work threw, else the database. */
+async function transact(subject: Subject, work: Work): Promise<Effect[]> {
   const { adapter, transaction: outer } = subject;
   if (!adapter) {
     throw subject.reject(
@@ -64,8 +73,8 @@ async function transact(subject: Subject, work: Work): Promise<void> {
   }
   const transaction = new Transaction(outer);
   subject.requested = transaction;
-  const run = (): Promise<void> => runAndFollowUp(subject, adapter, transaction, work);
-  await (outer ? outer.inTurn(subject.command, run) : run());
+  const run = (): Promise<Effect[]> => runAndFollowUp(subject, adapter, transaction, work);
+  return outer ? outer.inTurn(subject.turnHolder, run) : run();
 }
 
 async function runAndFollowUp(
@@ -73,7 +82,7 @@ async function runAndFollowUp(
   adapter: TransactionAdapter,
   transaction: Transaction,
   work: Work,
-): Promise<void> {
+): Promise<Effect[]> {
   let start: number | undefined;
   try {
     const committed = await runThrough(adapter, subject, transaction, () => {
@@ -89,11 +98,11 @@ async function runAndFollowUp(
     if (transaction.phase === "rolledBack" && start !== undefined) await subject.undo(start);
   }
 
-  if (transaction.phase !== "committed") return;
-  for (const effect of transaction.effects) {
-    if (transaction.outer) transaction.outer.effects.push(effect);
-    else await effect();
-  }
+  const { phase, outer, effects } = transaction;
+  if (phase !== "committed") return [];
+  if (!outer) return effects.filter((effect) => effect.isKept());
+  for (const effect of effects) outer.effects.push(effect);
+  return [];
 }
 
 /** Hands the work to the adapter, trusting it with nothing but the database. */

@@ -153,3 +153,52 @@ test("a sequence is a step, and can be extended with its members kept", async ()
   expectTypeOf(longer.context.parcel).toEqualTypeOf<number>();
   expectTypeOf(Longer.team).toEqualTypeOf<string>();
 });
+
+test("a union keeps its members from step to step", async () => {
+  const Method = z.discriminatedUnion("kind", [
+    z.object({ kind: z.literal("card"), card: z.string(), id: z.string() }),
+    z.object({ kind: z.literal("bank"), iban: z.string(), id: z.string() }),
+  ]);
+  class Pay extends Command.with({ input: Method }) {
+    execute() {}
+  }
+  class Total extends Command<{ id: string }, { total: number }> {
+    execute() {}
+  }
+  const Declared = Sequence.with({ input: Method }).step(Total).step(Pay);
+  for (const Each of [
+    Declared,
+    Sequence.step(Total).step(Pay),
+    Sequence.parallel([Total, Pay]),
+  ] as const) {
+    expectTypeOf(new Each({ kind: "bank", iban: "", id: "" }).context.total).toEqualTypeOf<
+      number | undefined
+    >();
+  }
+  await Sequence.step(Pay).call({ kind: "card", card: "", id: "" });
+  // @ts-expect-error: a card is needed
+  await Sequence.step(Total).step(Pay).call({ kind: "card", id: "" });
+  // @ts-expect-error: a card is needed
+  await Sequence.parallel([Total, Pay]).call({ kind: "card", id: "" });
+  // @ts-expect-error: needs kind
+  Sequence.with({ input: z.object({ id: z.string() }) }).step(Pay);
+});
+
+test("a loose object keeps its named keys", async () => {
+  const Id = z.looseObject({ id: z.string() });
+  class Total extends Command.with({ input: Id, output: z.looseObject({ total: z.number() }) }) {
+    execute() {}
+  }
+  class Spend extends Command<{ id: string; total: number }> {
+    execute() {}
+  }
+  const done = await Sequence.with({ input: Id })
+    .step(Total)
+    .step(Spend)
+    .callOrThrow({ id: "", more: 1 });
+  expectTypeOf(done.context.total).toEqualTypeOf<number>();
+  // @ts-expect-error: an id is needed
+  await Sequence.step(Total).call({});
+  // @ts-expect-error: needs total
+  Sequence.with({ input: Id }).step(Spend);
+});
