@@ -32,8 +32,8 @@ const REDUCERS = {
   Buffer(value: unknown): [string] | undefined {
     if (typeof value !== "object" || value === null) return undefined;
     if (Buffer.isBuffer(value)) return [value.toString("base64")];
-    if (extendsBuiltIn(value))
-      throw Object.assign(new TypeError("Cannot store a class instance"), { value });
+    if (extendsBuiltIn(value) || hasNamedKeys(value))
+      throw Object.assign(new TypeError("Cannot store it whole"), { value });
     return undefined;
   },
 };
@@ -46,9 +46,15 @@ function extendsBuiltIn(value: object): boolean {
   return tag !== "Object" && tag in globalThis && prototype?.constructor?.name !== tag;
 }
 
+/** An array's keys that are no indexes come last, and devalue would drop them. */
+export function hasNamedKeys(value: object): boolean {
+  return Array.isArray(value) && !/^\d*$/.test(Object.keys(value).at(-1) ?? "");
+}
+
 function nameOf(value: unknown): string {
   if (typeof value !== "object" || value === null) return `a ${typeof value}`;
   const name = Object.getPrototypeOf(value)?.constructor?.name ?? "Object";
+  if (name === "Array") return "an array with named keys";
   return name === "Object"
     ? "an object with a symbol key, a __proto__ key or a then method"
     : `an instance of ${name}`;

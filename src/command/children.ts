@@ -116,7 +116,7 @@ async function takeStep(
     const isConditional = Boolean(settings.if ?? settings.unless);
     if (counts && isStopped(parent)) throw parent.command.fault;
     if (isSkipped(parent, type) || (isConditional && !(await admits(parent, settings)))) {
-      parent.more.skipped.push(type);
+      parent.holdBack(type);
       return undefined;
     }
     if (counts && isConditional && isStopped(parent)) throw parent.command.fault;

@@ -364,7 +364,7 @@ export abstract class Command<
 
   /** The classes of the steps that were held back. */
   get skipped(): readonly CommandType[] {
-    return [...(executionOf(this).extras?.skipped ?? [])];
+    return executionOf(this).extras?.skipped.map(({ type }) => type) ?? [];
   }
 
   // Questions

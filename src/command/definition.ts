@@ -72,7 +72,7 @@ function drawPlan(type: CommandType): Plan {
     use: layers.flatMap((layer) => layer.use ?? []),
     policies: policiesOf(options),
     transactional: Boolean(options.transactional),
-    retries: Boolean(options.retry),
+    retry: options.retry,
     timesOut: Boolean(options.timeout),
     judgesItself: lineage.filter((each) => Object.hasOwn(each.prototype, "isOk")).length > 1,
     dynamicFaults: options.dynamicFaults,

@@ -41,7 +41,8 @@ class Group {
       if (restored?.ended) this.#steps.push(restored);
       else this.#waiting.push(member);
     }
-    this.#spoiler = this.#steps.find(stoppingFault);
+    const bad = this.#steps.filter(stoppingFault);
+    this.#spoiler = bad.find(({ slot }) => slot === sequence.extras?.spoiler) ?? bad[0];
   }
 
   async runLane(): Promise<void> {
@@ -61,7 +62,7 @@ class Group {
 
   async #run({ type, slot }: Member): Promise<void> {
     const { sequence } = this;
-    if (isSkipped(sequence, type)) return void sequence.more.skipped.push(type);
+    if (isSkipped(sequence, type)) return sequence.holdBack(type);
 
     const step =
       resumed(sequence, slot) ?? spawn(sequence, type, "step", new Branch(sequence.context), slot);
@@ -72,11 +73,12 @@ class Group {
 
     if (!this.#spoiler && stoppingFault(step)) {
       this.#spoiler = step;
+      sequence.more.spoiler = slot;
       this.#abortAll(
         `${step.plan.name}, in the same parallel group, ended ${step.verdict?.status}`,
       );
     }
-    await sequence.run.journal?.save(sequence);
+    if (!sequence.verdict) await sequence.run.journal?.save(sequence);
   }
 
   #abortAll(why: string): void {

@@ -51,7 +51,7 @@ export class Procedure extends Command<{
     for (const [index, step] of steps.map(executionOf).entries()) {
       if (procedure.cancellation?.aborted && (spoiler || isStopped(procedure))) break;
       if (isSkipped(procedure, step.plan.type)) {
-        procedure.more.skipped.push(step.plan.type);
+        procedure.holdBack(step.plan.type);
         continue;
       }
       const input = { ...step.context };

@@ -23,7 +23,7 @@ export async function runStages(sequence: Execution, stages: readonly Stage[]): 
     if (stage.kind === "stop") {
       if (await stage.when(sequence.reveal(), sequence.command)) sequence.stage = stages.length;
     } else if (stage.kind === "step" && isSkipped(sequence, stage.type)) {
-      sequence.more.skipped.push(stage.type);
+      sequence.holdBack(stage.type);
     } else if ((stage.if || stage.unless) && !sequence.admitted) {
       sequence.admitted = await admits(sequence, stage);
       if (sequence.admitted) {
@@ -31,7 +31,7 @@ export async function runStages(sequence: Execution, stages: readonly Stage[]): 
         if (journal) await journal.save(sequence);
         continue;
       }
-      sequence.more.skipped.push(...typesOf(stage));
+      for (const type of typesOf(stage)) sequence.holdBack(type);
     } else if (stage.kind === "parallel") {
       await runParallel(sequence, stage);
     } else {

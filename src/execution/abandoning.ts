@@ -6,15 +6,18 @@ export function abandon(execution: Execution, body: Promise<void>): void {
   const { more, children = [] } = execution;
   const kept = more.keepsWork ? children.filter((child) => child.ended).length : 0;
   let turn = rollbackInHand(execution);
-  more.undoLate = () => {
+  const undoLate = (): Promise<unknown> => {
     turn = turn.then(() => undo(execution, kept));
+    return turn;
   };
 
+  more.undoLate = undoLate;
   execution.abandoned = more.bodyRunning = true;
-  void body.then(() => {
+  const undone = body.then(() => {
     more.bodyRunning = false;
-    more.undoLate?.();
+    return undoLate();
   });
+  execution.run.journal?.linger(undone);
 }
 
 /** Resolves when the fault has gone as far up as it will, and the earlier steps are undone. */
@@ -23,7 +26,7 @@ function rollbackInHand(execution: Execution): Promise<unknown> {
   let top = execution;
   while (top.parent && top.alwaysGoesUp) {
     top = top.parent;
-    if (top.plan.retries) retried.push(top.when("attemptUndone"));
+    if (top.plan.retry) retried.push(top.when("attemptUndone"));
   }
   return Promise.race([top.when("ended"), ...retried]);
 }

@@ -79,7 +79,7 @@ export function checkOutput(execution: Execution): Pending {
   const { contract } = execution.plan;
   if (!contract.hasOutput) return undefined;
   try {
-    const parsed = contract.parseOutput(execution.context);
+    const parsed = contract.parseOutput(execution.reveal());
     if (!(parsed instanceof Promise)) return acceptOutput(execution, parsed);
     return parsed.then(
       (settled) => acceptOutput(execution, settled),

@@ -31,7 +31,8 @@ export type Comment = {
 /** What few commands have. It is kept apart, and made on first use, so that the rest stay small. */
 class Extras {
   errors: Errors | undefined;
-  readonly skipped: CommandType[] = [];
+  /** The steps held back, each with how many children had started before it. */
+  readonly skipped: { type: CommandType; after: number }[] = [];
   readonly comments: Comment[] = [];
   readonly suppressed: SuppressedError[] = [];
   /** The reasons of the attempts that were tried again. */
@@ -48,6 +49,8 @@ class Extras {
   returnedResult = false;
   /** Spares its descendants from its own rollback, as a procedure does. */
   keepsWork = false;
+  /** The slot of the step that ended its parallel group, for a journal to keep. */
+  spoiler: string | undefined;
   ownCancellation: Cancellation | undefined;
   requested: Transaction | undefined;
   /** Once it is abandoned: undoes what its body has gone on to finish. */
@@ -211,6 +214,10 @@ export class Execution {
     this.lastTransaction = parent.transaction;
     if (parent.children) parent.children.push(this);
     else parent.children = [this];
+  }
+
+  holdBack(type: CommandType): void {
+    this.more.skipped.push({ type, after: this.children?.length ?? 0 });
   }
 
   /** Ends one of the things counted in `busy`. */

@@ -97,8 +97,8 @@ function under(
 function needsSavepoint(execution: Execution): boolean {
   if (!execution.lastTransaction || !execution.transaction || execution.alwaysGoesUp) return false;
   // These policies give `execute()` a savepoint already, but not the hooks before it.
-  const { transactional, retries } = execution.plan;
-  return !(transactional || retries) || hasOpeningHooks(execution.command);
+  const { transactional, retry } = execution.plan;
+  return !(transactional || retry) || hasOpeningHooks(execution.command);
 }
 
 /** In a transaction, a fault on its way up leaves the undoing until the database has rolled back. */

@@ -1,6 +1,7 @@
 import type { Contract } from "../contract/contract.js";
 import type { OwnFaults } from "../outcome/own-faults.js";
 import type { Policy } from "../policies/policy.js";
+import type { RetryOptions } from "../policies/retry.js";
 import type { Execution } from "./execution.js";
 import type { CommandType, FaultOptions, Middleware } from "./scope.js";
 
@@ -15,7 +16,7 @@ export interface Plan extends Readonly<FaultOptions> {
   /** Outermost first. */
   readonly policies: readonly Policy[];
   readonly transactional: boolean;
-  readonly retries: boolean;
+  readonly retry: RetryOptions | undefined;
   readonly timesOut: boolean;
   /** Whether the class overrides `isOk()`, so that a fault of any status may go no further. */
   readonly judgesItself: boolean;

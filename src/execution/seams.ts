@@ -13,6 +13,8 @@ export interface Journal {
   save(execution: Execution): Promise<void>;
   /** Called when the root's `execute()` has succeeded, while a fault can still undo it. */
   verify(root: Execution): void;
+  /** Called with a body that a timeout has abandoned. It resolves once its late work is undone. */
+  linger(body: Promise<unknown>): void;
 }
 
 /** Gives what a command and its descendants see as `this.context`. Fixtures watch through one. */

@@ -46,6 +46,7 @@ export function logTo(logger: Logger, options: LogOptions = {}): Middleware {
     const began = verdict?.origin === execution && verdict.cause !== undefined;
     const record = {
       ...summary,
+      ...(summary.metadata && { metadata: withPlainErrors(summary.metadata) }),
       ...(parent && { parent: parent.index }),
       ...(attempt > 1 && { attempts: attempt }),
       ...(began && { err: plainError(verdict.cause) }),
@@ -61,4 +62,15 @@ export function logTo(logger: Logger, options: LogOptions = {}): Middleware {
 function plainError(cause: unknown): object {
   const { name, message } = describe(cause);
   return { name, message, ...(cause instanceof Error && { stack: cause.stack }) };
+}
+
+/** It goes as deep as `console` prints. */
+function withPlainErrors(value: unknown, depth = 2): unknown {
+  if (value instanceof Error) return plainError(value);
+  if (depth === 0) return value;
+  if (Array.isArray(value)) return value.map((each) => withPlainErrors(each, depth - 1));
+  if (value?.constructor !== Object) return value;
+  return Object.fromEntries(
+    Object.entries(value).map(([key, each]) => [key, withPlainErrors(each, depth - 1)]),
+  );
 }

@@ -38,12 +38,10 @@ function wantsColour(): boolean {
 }
 
 function linesOf(execution: Execution, paint: Paint): string[] {
-  const blocks = [
-    ...(execution.children ?? []).map((child) => linesOf(child, paint)),
-    ...(execution.extras?.skipped ?? []).map((type) => [
-      paint("faint", `${printable(nameOf(type))}  skipped`),
-    ]),
-  ];
+  const blocks = (execution.children ?? []).map((child) => linesOf(child, paint));
+  for (const { type, after } of execution.extras?.skipped.toReversed() ?? []) {
+    blocks.splice(after, 0, [paint("faint", `${printable(nameOf(type))}  skipped`)]);
+  }
   const notes = notesOf(execution).map(
     (note) => `${blocks.length > 0 ? "│" : " "}  ${paint("faint", printable(note))}`,
   );

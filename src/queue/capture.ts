@@ -3,6 +3,7 @@ import { type SharedContext, tiesOf } from "../context/context.js";
 import type { Execution } from "../execution/execution.js";
 import { executionOf } from "../execution/face.js";
 import { hasRollback } from "../execution/hooks.js";
+import type { CommandType } from "../execution/scope.js";
 import { describe } from "../outcome/exception.js";
 import type { Party, Verdict } from "../outcome/verdict.js";
 import { isStepSlot } from "./catalogue.js";
@@ -15,6 +16,9 @@ export class Capture {
   readonly #contexts = new Map<SharedContext, SavedContext>();
   #fresh = new Set<SharedContext>();
   #resting: Set<Execution> | undefined;
+
+  /** `isKnown` tells whether another worker would find a class by its name. */
+  constructor(private readonly isKnown: (type: CommandType) => boolean) {}
 
   /** `resting` is a sequence between two steps. Without it, nothing in the run has started yet. */
   take(root: Execution, resting?: Execution): SavedCommand {
@@ -34,7 +38,8 @@ export class Capture {
     if (input) saved.input = input;
     if (stage) saved.stage = stage;
     if (admitted) saved.admitted = true;
-    if (extras?.skipped.length) saved.skipped = extras.skipped.map(nameOf);
+    if (extras?.spoiler) saved.spoiler = extras.spoiler;
+    if (extras?.skipped.length) saved.skipped = extras.skipped.map(({ type }) => nameOf(type));
 
     const running = new Set(resumption?.started.keys());
     const children: SavedCommand[] = [];
@@ -73,6 +78,7 @@ export class Capture {
       const { context, parent } = execution;
       if (branch || parent?.ended || context !== parent?.context)
         saved.context = this.#context(context);
+      if (!isPlaced(execution) && !this.isKnown(execution.plan.type)) saved.unlisted = true;
       if (input) saved.input = input;
       if (output) saved.output = output;
     }
@@ -108,21 +114,35 @@ export class Capture {
   }
 }
 
+/** Whether its class follows from its place among the steps. If not, it is found by its name. */
+function isPlaced({ slot, parent }: Execution): boolean {
+  return !parent || (isStepSlot(slot) && isPlaced(parent));
+}
+
 function savedFault(execution: Execution, verdict: Verdict): SavedFault {
-  const { status, reason, source, metadata, cause, provisional } = verdict;
+  const { status, reason, source, metadata, cause, thrown } = verdict;
   const indexOf = (party: Party): number =>
     ((party as Execution).run === execution.run ? (party as Execution) : execution).index;
-  return {
+  const saved: SavedFault = {
     status,
     reason,
     source,
-    metadata,
-    errors: execution.hasErrors ? execution.errors.messages : undefined,
-    cause: cause === undefined ? undefined : describe(cause),
     causedBy: indexOf(verdict.origin),
     thrownBy: indexOf(verdict.via),
-    provisional,
   };
+  if (metadata) saved.metadata = metadata;
+  if (execution.hasErrors) saved.errors = execution.errors.messages;
+  if (cause !== undefined) saved.cause = describe(cause);
+  if (cause instanceof Error) saved.classes = [...new Set([cause, thrown].flatMap(classesOf))];
+  if (verdict.rethrown) saved.rethrown = true;
+  if (verdict.provisional) saved.provisional = true;
+  return saved;
+}
+
+function classesOf(error: unknown): string[] {
+  if (!(error instanceof Error)) return [];
+  const prototype = Object.getPrototypeOf(error);
+  return [prototype.constructor.name, ...classesOf(prototype)];
 }
 
 export function suppressedIn(root: Execution): SavedSuppression[] {

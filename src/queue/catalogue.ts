@@ -9,6 +9,7 @@ export class Catalogue {
   /** The listed classes and their steps. A name that two of them share stands for neither. */
   readonly #reachable = new Map<string, CommandType | undefined>();
   readonly #outlines = new Map<CommandType, string>();
+  readonly #warnedOf = new Set<string>();
 
   constructor(commands: readonly CommandType[]) {
     for (const type of commands) {
@@ -36,6 +37,15 @@ export class Catalogue {
     return this.#reachable.get(name);
   }
 
+  /** Whether another worker would find this class by its name. If not, it warns, the first time. */
+  finds(type: CommandType, warn: (error: Error) => void): boolean {
+    const name = nameOf(type);
+    if (this.reachable(name) === type) return true;
+    if (!this.#warnedOf.has(name)) warn(unlisted(name));
+    this.#warnedOf.add(name);
+    return false;
+  }
+
   /** A digest that changes when a checkpoint's positions or branches would mean something else. */
   outlineOf(type: CommandType): string {
     const outline =
@@ -49,6 +59,12 @@ export class Catalogue {
   }
 }
 
+export function unlisted(name: string): Error {
+  return new Error(
+    `${name} cannot be rolled back by another worker: list it in the queue's commands, under a name of its own`,
+  );
+}
+
 function withSteps(type: CommandType): CommandType[] {
   return [type, ...(stagesOf(type) ?? []).flatMap(typesOf).flatMap(withSteps)];
 }
@@ -57,9 +73,9 @@ function withSteps(type: CommandType): CommandType[] {
 function outlineOf(type: CommandType): unknown {
   const stages = stagesOf(type);
   if (!stages) return nameOf(type);
-  const { transactional, retries, timesOut } = planOf(type);
+  const { transactional, retry, timesOut } = planOf(type);
   const steps = stages.map((stage) => [stage.kind, ...typesOf(stage).map(outlineOf)]);
-  return [nameOf(type), transactional, retries, timesOut, steps];
+  return [nameOf(type), transactional, Boolean(retry), timesOut, steps];
 }
 
 /** The class of the step in a slot such as `3` or `3.1`. A child called by hand has none. */

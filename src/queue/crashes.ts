@@ -1,4 +1,20 @@
-import { type Checkpoint, everyCommand } from "./format.js";
+import { isStepSlot } from "./catalogue.js";
+import { type Checkpoint, everyCommand, type SavedCommand } from "./format.js";
+
+/**
+ * Whether a job has got further since a takeover. Its data may change with no progress, since
+ * middleware and closing hooks run again on every worker, and may call commands too.
+ */
+export function hasAdvanced(from: SavedCommand, to: SavedCommand): boolean {
+  const positionOf = (root: SavedCommand): string =>
+    everyCommand(root)
+      .filter(({ slot, index }) => isStepSlot(slot) || index <= (from.started ?? 1))
+      .map(({ slot, stage, admitted, ended, work, fault, failedAttempts }) =>
+        [slot, stage, admitted, ended, work, fault?.status, failedAttempts?.length].join(),
+      )
+      .join(";");
+  return positionOf(from) !== positionOf(to);
+}
 
 /**
  * Changes a checkpoint at which workers keep dying, so that the job gets past that point: a job

@@ -20,7 +20,7 @@ export interface StoredJob {
   readonly checkpoint?: string;
   /** A digest of the steps that the checkpoint's positions refer to. */
   readonly outline?: string;
-  /** How often the job had lost a worker when the checkpoint was written. */
+  /** How often the job had lost a worker when it last made progress. */
   readonly crashes?: number;
 }
 
@@ -45,6 +45,8 @@ export interface SavedCommand {
   work?: Exclude<Work, "none" | "undoing">;
   /** Set, from 1, while it has a `rollback()` that is still to run. The highest goes first. */
   undoOrder?: number;
+  /** A child called by hand, whose name stands for another class or for none. */
+  unlisted?: true;
   /** The context that it works on; without one, its parent's. */
   context?: SavedContext;
   /** The branch that it was started on. */
@@ -55,6 +57,8 @@ export interface SavedCommand {
   fault?: SavedFault;
   stage?: number;
   admitted?: true;
+  /** The slot of the parallel step that ended badly first. */
+  spoiler?: string;
   /** The slots of the steps that were running, and had saved nothing. */
   running?: string[];
   failedAttempts?: string[];
@@ -76,9 +80,12 @@ export interface SavedFault {
   status: FaultStatus;
   reason: string;
   source: Source;
-  metadata?: Metadata | undefined;
-  errors?: Record<string, string[]> | undefined;
-  cause?: SavedError | undefined;
+  metadata?: Metadata;
+  errors?: Record<string, string[]>;
+  cause?: SavedError;
+  /** The names of the classes of which the cause, or the exception that it wraps, is an instance. */
+  classes?: string[];
+  rethrown?: true;
   causedBy: number;
   thrownBy: number;
   provisional?: boolean;

@@ -6,15 +6,14 @@ import type { StoredJob } from "./format.js";
 const RETRY_AFTER = 200;
 
 /**
- * A worker's hold on a job. BullMQ's own renewal goes by job id, so a handler that has lost a job
- * would, on ending, stop the renewal for the handler that took it over in the same worker.
+ * A worker's hold on a job, which aborts when the job is no longer its own. BullMQ's renewal goes
+ * by job id, so a handler that has lost a job would, on ending, stop the renewal for the handler
+ * that took it over in the same worker.
  */
-export class Lease {
-  /** Aborts when the job is no longer this worker's. */
-  readonly cancellation = new Cancellation([]);
+export class Lease extends Cancellation {
   readonly #timer: ReturnType<typeof setInterval>;
-  /** When the oldest renewal that the server has not answered was asked for. */
-  #silentSince: number | undefined;
+  /** When the last renewal that succeeded was asked for. */
+  #renewedAt = Date.now();
   #writing: Promise<void> = Promise.resolve();
   #wake: (() => void) | undefined;
   #released = false;
@@ -25,11 +24,19 @@ export class Lease {
     private readonly duration: number,
     private readonly report: (error: Error) => void,
   ) {
-    this.#timer = setInterval(() => this.#beat(), duration / 4);
+    super([]);
+    // A renewal that fails just lets the lock run out.
+    this.#timer = setInterval(
+      () => this.aborted || this.#renew().catch(() => undefined),
+      duration / 4,
+    );
   }
 
-  get lost(): boolean {
-    return this.cancellation.aborted;
+  /** It reads the clock, because a worker that wakes from a freeze may act before any timer does. */
+  override get aborted(): boolean {
+    if (Date.now() - this.#renewedAt > this.duration)
+      this.#lose("its lock was not renewed in time");
+    return super.aborted;
   }
 
   /** Resolves when the data is stored or the job is lost. Writes land in the order of asking. */
@@ -45,7 +52,7 @@ export class Lease {
     return this.#writing;
   }
 
-  release(): void {
+  override release(): void {
     this.#released = true;
     clearInterval(this.#timer);
   }
@@ -53,13 +60,13 @@ export class Lease {
   async #store(data: StoredJob): Promise<void> {
     for (
       const deadline = Date.now() + this.duration;
-      !this.lost && !this.#released;
+      !this.aborted && !this.#released;
       await sleep(RETRY_AFTER)
     ) {
       try {
         // `updateData` does not look at the lock, so it would let anyone overwrite the job.
         await this.#renew();
-        if (!this.lost) await this.job.updateData(data);
+        if (!this.aborted) await this.job.updateData(data);
         return;
       } catch (error) {
         if (Date.now() > deadline) this.#lose("its checkpoint could not be written", error);
@@ -67,25 +74,17 @@ export class Lease {
     }
   }
 
-  #beat(): void {
-    const silence = Date.now() - (this.#silentSince ?? Infinity);
-    if (silence > this.duration) this.#lose("the server stopped answering");
-    // A renewal that fails counts as silence.
-    else this.#renew().catch(() => undefined);
-  }
-
   async #renew(): Promise<void> {
-    this.#silentSince ??= Date.now();
-    const held = await this.job.extendLock(this.token, this.duration);
-    this.#silentSince = undefined;
-    if (!held) this.#lose("its lock has expired");
+    const askedAt = Date.now();
+    if (await this.job.extendLock(this.token, this.duration)) this.#renewedAt = askedAt;
+    else this.#lose("its lock has expired");
   }
 
   #lose(why: string, cause?: unknown): void {
-    if (this.lost || this.#released) return;
+    if (this.#released) return;
+    this.release();
     const error = new Error(`This worker has lost the job ${this.job.id}: ${why}`, { cause });
-    this.cancellation.abort(error);
-    clearInterval(this.#timer);
+    this.abort(error);
     this.#wake?.();
     this.report(error);
   }

@@ -1,4 +1,4 @@
-import { decode, encode } from "../codec/codec.js";
+import { decode, encode, hasNamedKeys } from "../codec/codec.js";
 
 /**
  * An object as stored text. Most hold nothing but JSON, which is written several times faster than
@@ -21,7 +21,7 @@ function isJson(value: unknown, seen: Set<object>): boolean {
 
   const prototype = Object.getPrototypeOf(value);
   const isPlain = Array.isArray(value)
-    ? prototype === Array.prototype && !value.includes(undefined)
+    ? prototype === Array.prototype && !value.includes(undefined) && !hasNamedKeys(value)
     : prototype === Object.prototype && !Object.hasOwn(value, "__proto__");
   if (!isPlain || Object.getOwnPropertySymbols(value).length > 0) return false;
   for (const each of Object.values(value)) if (!isJson(each, seen)) return false;

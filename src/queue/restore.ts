@@ -8,7 +8,8 @@ import type { Execution } from "../execution/execution.js";
 import type { CommandType } from "../execution/scope.js";
 import { adopt } from "../execution/start.js";
 import { Verdict } from "../outcome/verdict.js";
-import { type Catalogue, isStepSlot, typeInSlot } from "./catalogue.js";
+import { isErrorClass } from "../policies/retry.js";
+import { type Catalogue, isStepSlot, typeInSlot, unlisted } from "./catalogue.js";
 import type { SavedCommand, SavedContext, SavedFault } from "./format.js";
 
 /**
@@ -54,7 +55,7 @@ export class Restoration {
     for (const each of saved.children ?? []) {
       const type =
         typeInSlot(execution.plan.type, each.slot) ??
-        this.catalogue.reachable(each.name) ??
+        (each.undoOrder && !each.unlisted ? this.catalogue.reachable(each.name) : undefined) ??
         standIn(each);
       const child = this.#make(type, each, execution.context);
       adopt(execution, child, each.role ?? "step", each.slot);
@@ -76,7 +77,8 @@ export class Restoration {
     verdict.via = this.#byIndex.get(saved.thrownBy) ?? execution;
     verdict.metadata = saved.metadata;
     verdict.provisional = saved.provisional ?? false;
-    if (saved.cause) verdict.cause = verdict.thrown = Object.assign(new Error(), saved.cause);
+    verdict.rethrown = saved.rethrown ?? false;
+    if (saved.cause) verdict.cause = verdict.thrown = causeOf(execution, saved);
     if (saved.errors) execution.errors.merge(saved.errors);
     return verdict;
   }
@@ -94,6 +96,19 @@ export class Restoration {
   }
 }
 
+/** An error like the saved one, of a class that the nearest `retry.on` above it would know it by. */
+function causeOf(execution: Execution, { cause, classes = [] }: SavedFault): Error {
+  const error = Object.assign(new Error(), cause);
+  for (let each: Execution | undefined = execution; each; each = each.parent) {
+    const known = [each.plan.retry?.on]
+      .flat()
+      .filter(isErrorClass)
+      .find(({ name }) => classes.includes(name));
+    if (known) return Object.setPrototypeOf(error, known.prototype);
+  }
+  return error;
+}
+
 function markEnded(execution: Execution, saved: SavedCommand): void {
   execution.launched = execution.ended = true;
   execution.state = saved.fault ? "interrupted" : "complete";
@@ -103,9 +118,11 @@ function resume(sequence: Execution, saved: SavedCommand): void {
   const { children = [], plan, parent } = sequence;
   sequence.stage = saved.stage ?? 0;
   sequence.admitted = saved.admitted ?? false;
+  if (saved.spoiler) sequence.more.spoiler = saved.spoiler;
   const steps = (stagesOf(plan.type) ?? []).flatMap(typesOf);
   for (const name of saved.skipped ?? []) {
-    sequence.more.skipped.push(...steps.filter((type) => nameOf(type) === name).slice(0, 1));
+    const type = steps.find((step) => nameOf(step) === name);
+    if (type) sequence.holdBack(type);
   }
 
   // Its policies will ask again for the branches between the context it started on and its own.
@@ -130,7 +147,7 @@ function resume(sequence: Execution, saved: SavedCommand): void {
   };
 }
 
-/** For a child that a step called by hand, whose class this worker cannot find by its name. */
+/** For a child that a step called by hand, whose class is not needed or cannot be found. */
 function standIn({ name, undoOrder }: SavedCommand): CommandType {
   class Unknown extends Command {
     static commandName = name;
@@ -139,9 +156,7 @@ function standIn({ name, undoOrder }: SavedCommand): CommandType {
   class Unreachable extends Unknown {
     static override commandName = name;
     protected override rollback(): never {
-      throw new Error(
-        `${name} cannot be rolled back by another worker: list it in the queue's commands, under a name of its own`,
-      );
+      throw unlisted(name);
     }
   }
   return undoOrder ? Unreachable : Unknown;

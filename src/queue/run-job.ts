@@ -1,6 +1,5 @@
 import { applyOptions, instantiate } from "../command/calling.js";
 import type { Values } from "../context/context.js";
-import type { Services } from "../context/services.js";
 import type { Execution } from "../execution/execution.js";
 import type { CommandType } from "../execution/scope.js";
 import { start } from "../execution/start.js";
@@ -19,13 +18,7 @@ import type { Lease } from "./lease.js";
 import { outcomeWithoutRunning, storedOutcome } from "./outcome.js";
 import { pack, unpack } from "./pack.js";
 import { Restoration } from "./restore.js";
-
-export interface Workshop {
-  readonly catalogue: Catalogue;
-  readonly services: Partial<Services> | undefined;
-  readonly maxCrashes: number;
-  readonly maxPayloadBytes: number;
-}
+import type { Workshop } from "./workshop.js";
 
 /**
  * Runs a job from where it stands to its outcome. `crashes` is how often it has lost a worker.
@@ -41,37 +34,38 @@ export async function runJob(
   const type = typeOf(stored, catalogue);
   const { command, cmdId } = stored;
   const outline = catalogue.outlineOf(type);
+  // Crashes are counted from the job's last progress, and not from just any write.
+  let counted = stored.crashes ?? 0;
   const shelf: Shelf = {
-    limit,
-    get lost() {
-      return lease.lost;
+    lease,
+    put(checkpoint, isProgress) {
+      if (isProgress) counted = crashes;
+      return lease.write({ format: FORMAT, command, cmdId, outline, crashes: counted, checkpoint });
     },
-    put: (checkpoint) =>
-      lease.write({ format: FORMAT, command, cmdId, outline, crashes, checkpoint }),
   };
 
   let checkpoint =
     stored.checkpoint === undefined ? undefined : (unpack(stored.checkpoint) as Checkpoint);
   const payload = checkpoint ? {} : (unpack(stored.payload ?? "") as Values);
-  const crashesHere = crashes - (stored.crashes ?? 0);
+  const crashesHere = crashes - counted;
   if (crashesHere >= workshop.maxCrashes) {
     checkpoint ??= {
       root: { name: fromSafeName(command), slot: "", index: 1, context: { values: payload } },
       suppressed: [],
     };
     if (!stepAround(checkpoint, crashesHere)) return outcomeWithoutRunning(checkpoint, cmdId);
-    await shelf.put(pack(checkpoint));
+    await shelf.put(pack(checkpoint), true);
   }
 
   const prepare = (root: Execution): void => {
-    root.cancellation = lease.cancellation;
+    root.cancellation = lease;
     applyOptions(root, { services, cmdId });
   };
   const root = checkpoint
     ? new Restoration(catalogue).root(type, checkpoint.root, prepare)
     : instantiate(type, payload);
   if (!checkpoint) prepare(root);
-  const journal = new JobJournal(root, shelf, checkpoint?.suppressed);
+  const journal = new JobJournal(root, shelf, workshop, checkpoint);
   // It rejects only under `rethrow`, and the outcome holds that exception too.
   await start(root).catch(() => undefined);
   return storedOutcome(root, journal.suppressed, limit);

@@ -4,12 +4,13 @@ import { pause } from "../policies/cancellation.js";
 import { printable } from "../text/printable.js";
 import type { StoredJob, StoredOutcome } from "./format.js";
 import { Lease } from "./lease.js";
-import { runJob, type Workshop } from "./run-job.js";
+import { runJob } from "./run-job.js";
 import type { Consumer, Server } from "./server.js";
+import type { Workshop } from "./workshop.js";
 
 const RECONNECT_AFTER = 1000;
 
-export interface WorkerSettings extends Workshop {
+export interface WorkerSettings extends Omit<Workshop, "report" | "linger"> {
   readonly concurrency: number;
   readonly lockDuration: number;
   readonly onError: (error: Error) => void;
@@ -19,6 +20,9 @@ export interface WorkerSettings extends Workshop {
 export class Worker {
   readonly #closing = new AbortController();
   readonly #running = new Set<Promise<unknown>>();
+  /** The bodies that a timeout has left running, each with its rollback. */
+  readonly #lingering = new Set<Promise<unknown>>();
+  readonly #workshop: Workshop;
   readonly #consumer: Promise<Consumer | undefined>;
   #watchdog: ReturnType<typeof setTimeout> | undefined;
 
@@ -26,6 +30,11 @@ export class Worker {
     private readonly server: Server,
     private readonly settings: WorkerSettings,
   ) {
+    this.#workshop = {
+      ...settings,
+      report: (error) => this.#report(error),
+      linger: (body) => void tracked(this.#lingering, body),
+    };
     this.#consumer = this.#connect();
   }
 
@@ -38,6 +47,10 @@ export class Worker {
     const closed = consumer.close();
     while (this.#running.size > 0) await Promise.allSettled(this.#running);
     await this.server.close(consumer, closed);
+
+    const done = new AbortController();
+    void Promise.allSettled(this.#lingering).then(() => done.abort());
+    await pause(this.settings.lockDuration, done.signal);
   }
 
   async #connect(): Promise<Consumer | undefined> {
@@ -46,7 +59,7 @@ export class Worker {
     while (!signal.aborted) {
       try {
         const consumer = await this.server.consumer(
-          (job, token) => this.#track(this.#handle(job, token ?? "")),
+          (job, token) => tracked(this.#running, this.#handle(job, token ?? "")),
           {
             concurrency,
             lockDuration,
@@ -73,7 +86,7 @@ export class Worker {
     const lease = new Lease(job, token, this.settings.lockDuration, (error) => this.#report(error));
     let outcome: StoredOutcome;
     try {
-      outcome = await runJob(job.data, job.stalledCounter, lease, this.settings);
+      outcome = await runJob(job.data, job.stalledCounter, lease, this.#workshop);
     } catch (cause) {
       // BullMQ keeps a failed job, with its checkpoint, until someone retries or removes it.
       const refusal = new UnrecoverableError(printable(describe(cause).message));
@@ -83,13 +96,8 @@ export class Worker {
       lease.release();
     }
     // BullMQ takes this error to mean that the job has been moved, and leaves it alone.
-    if (lease.lost) throw new WaitingError();
+    if (lease.aborted) throw new WaitingError();
     return outcome;
-  }
-
-  #track(handling: Promise<StoredOutcome>): Promise<StoredOutcome> {
-    this.#running.add(handling);
-    return handling.finally(() => this.#running.delete(handling));
   }
 
   /** BullMQ's search for dead workers ends at an error that it does not know, as in a restart. */
@@ -109,4 +117,9 @@ export class Worker {
       console.error("behest/queue: onError threw", failure, error);
     }
   }
+}
+
+function tracked<Value>(all: Set<Promise<unknown>>, task: Promise<Value>): Promise<Value> {
+  all.add(task);
+  return task.finally(() => all.delete(task));
 }

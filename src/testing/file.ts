@@ -26,11 +26,7 @@ export function unreadable(path: string, cause: unknown): Error {
 export function writeData(path: string, data: unknown): void {
   const draft = draftBeside(path);
   try {
-    // Version 1.1 quotes `no` and `2024-01-01`, so that a reader of either version sees strings.
-    const text = isJson(path)
-      ? `${JSON.stringify(data, null, 2)}\n`
-      : stringify(data, { aliasDuplicateObjects: false, compat: "yaml-1.1" });
-    writeFileSync(draft, text);
+    writeFileSync(draft, isJson(path) ? toJson(data) : toYaml(data));
     renameSync(draft, path);
   } finally {
     rmSync(draft, { force: true });
@@ -45,6 +41,18 @@ export function draftBeside(path: string): string {
 
 function isJson(path: string): boolean {
   return path.toLowerCase().endsWith(".json");
+}
+
+function toJson(data: unknown): string {
+  return `${JSON.stringify(data, null, 2)}\n`;
+}
+
+/** Some text does not survive YAML's plainer styles. JSON is YAML too, and serves for that. */
+function toYaml(data: unknown): string {
+  // Version 1.1 quotes `no` and `2024-01-01`, so that a reader of either version sees strings.
+  const text = stringify(data, { aliasDuplicateObjects: false, compat: "yaml-1.1" });
+  const read = parseDocument(decodeText(Buffer.from(text)));
+  return read.errors.length === 0 && toJson(read.toJS()) === toJson(data) ? text : toJson(data);
 }
 
 function parseJson(text: string): unknown {

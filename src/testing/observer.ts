@@ -42,12 +42,18 @@ export class Observer {
     const context = this.execution.abandoned ? this.#context : this.execution.context;
     for (const key of new Set([...this.#written, ...this.reads.keys()])) {
       const now = key in context ? snapshot(key, context[key]) : { data: DELETED };
-      const counts = this.#written.has(key)
-        ? key in context || Object.hasOwn(this.#start, key)
-        : Object.is(context[key], this.#start[key]) && !isDeepStrictEqual(now, this.reads.get(key));
-      if (counts) writes.set(key, now);
+      if (this.#hasChanged(key, context, now)) writes.set(key, now);
     }
     return writes;
+  }
+
+  /** A write on a branch counts only if it shows: the branch may have been dropped. */
+  #hasChanged(key: string, context: SharedContext, now: Snapshot): boolean {
+    const was = Object.hasOwn(this.#start, key);
+    if (this.#shadowed.has(key)) return was || key in context;
+    if (was !== key in context || !Object.is(context[key], this.#start[key]))
+      return this.#written.has(key);
+    return this.reads.has(key) && !isDeepStrictEqual(now, this.reads.get(key));
   }
 }
 

@@ -39,6 +39,8 @@ export async function replayFixture<Instance extends Command>(
 
   const context = Object.fromEntries([...stub].map(([key, data]) => [key, fromPlain(data)]));
   const execution = instantiate(type, context);
+  // A step was recorded among other steps' keys, which a strict input ignores there.
+  execution.sharesContext = status !== "invalid";
   const observer = new Observer(execution);
   // It rejects only under `rethrow`, and then the status says the same.
   await Promise.allSettled([call(execution, { services: options.services })]);
@@ -58,6 +60,8 @@ export async function replayFixture<Instance extends Command>(
     const writes = observer.writes();
     const fresh = [...writes.keys()].filter((key) => !omitted.includes(key) && selects(keys, key));
     for (const key of new Set([...mock.keys(), ...fresh])) {
+      // Two invalid dates are equal only as data.
+      if (isDeepStrictEqual(writes.get(key), { data: mock.get(key) })) continue;
       const expected = mock.has(key) ? fromPlain(mock.get(key)) : NO_WRITE;
       const actual = writtenValue(writes.get(key));
       if (!isDeepStrictEqual(actual, expected)) throw mismatch(type, key, expected, actual);

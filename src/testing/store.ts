@@ -23,9 +23,11 @@ export function save(
   format: Format,
   layout: Layout,
 ): void {
-  const path = EXTENSION.test(place) || layout === "dir" ? place : `${place}.${format}`;
-  if (EXTENSION.test(path)) writeData(path, sorted(values));
-  else saveFolder(path, [...values], format);
+  const all = [...values];
+  const asFolder = layout === "dir" && canNameFiles(all.map(([key]) => toSafeName(key)));
+  const path = EXTENSION.test(place) || asFolder ? place : `${place}.${format}`;
+  if (EXTENSION.test(path)) writeData(path, sorted(all));
+  else saveFolder(path, all, format);
   for (const stale of formsOf(place)) if (stale !== path) remove(stale);
 }
 
@@ -56,17 +58,19 @@ function formsOf(place: string): string[] {
   return forms.map((extension) => place + extension).filter(existsSync);
 }
 
+/** File systems limit the length of a name, and some ignore its case. */
+function canNameFiles(names: readonly string[]): boolean {
+  const distinct = new Set(names.map((name) => name.toLowerCase()));
+  return distinct.size === names.length && names.every((name) => name.length <= 200);
+}
+
 function saveFolder(folder: string, values: readonly [string, unknown][], format: Format): void {
   const draft = draftBeside(folder);
   try {
     mkdirSync(draft);
     // Git keeps no empty folder.
     if (values.length === 0) writeFileSync(join(draft, ".gitkeep"), "");
-    for (const [key, data] of values) {
-      const path = join(draft, `${toSafeName(key)}.${format}`);
-      if (existsSync(path)) throw new Error(`The key "${key}" differs from another only by case`);
-      writeData(path, data);
-    }
+    for (const [key, data] of values) writeData(join(draft, `${toSafeName(key)}.${format}`), data);
     if (existsSync(folder)) remove(folder);
     renameSync(draft, folder);
   } finally {

@@ -1,7 +1,7 @@
 import { Procedure, Sequence } from "behest";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { z } from "zod";
-import { command, Fails, logged } from "../support/commands.js";
+import { command, Fails, logged, sleep } from "../support/commands.js";
 
 function imports() {
   const { log, step } = logged();
@@ -73,4 +73,19 @@ test("names what is wrong with its input", async () => {
     reason:
       "steps.0: must be a command instance, got a function; exitOnFailure: must be a boolean, got a number",
   });
+});
+
+test("a timeout keeps the steps that had finished, and undoes the one that was late", async () => {
+  vi.useFakeTimers();
+  const { log, step } = logged();
+  const steps = ["A", "B", "C"].map((name) => new (step(name, () => sleep(20).then(() => name)))());
+  const calling = Procedure.with({ timeout: 30 }).call({ steps });
+  await vi.runAllTimersAsync();
+  expect([(await calling).result, log]).toEqual([["A"], ["A", "B", "-B"]]);
+});
+
+test("a step that has been rolled back is not reported as done", async () => {
+  const steps = [new (command("Good"))(), new Fails()];
+  await Procedure.call({ steps, exitOnFailure: true });
+  expect((await Procedure.call({ steps })).reason).toMatch("steps.0: has been rolled back");
 });

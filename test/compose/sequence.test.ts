@@ -1,5 +1,6 @@
 import { Sequence } from "behest";
 import { describe, expect, test, vi } from "vitest";
+import { z } from "zod";
 import { aborted, command, Fails, logged, sleep } from "../support/commands.js";
 
 const Idle = command("Idle", (self) => self.noop());
@@ -182,4 +183,15 @@ test("a step's runtime holds nothing of what ran before it", async () => {
   expect([done.runtime, ...done.children.map(({ runtime }) => runtime)]).toEqual([
     406, 1, 1, 1, 1, 1, 1,
   ]);
+});
+
+test("a step's declared output leaves its sequence, even if it equals a value shown there", async () => {
+  const Pick = command("Pick", undefined, { output: z.object({ currency: z.string() }) });
+  const Shows = Sequence.with({ input: z.object({ currency: z.string().default("USD") }) });
+  for (const Inner of [Shows.step(Pick), Shows.parallel([Sequence.step(Pick)])]) {
+    expect((await Sequence.step(Inner).call()).context.currency).toBe("USD");
+  }
+  expect(
+    (await Sequence.step(Shows.step(command("Other"))).call()).context.currency,
+  ).toBeUndefined();
 });

@@ -239,3 +239,8 @@ test("a schema can demand an instance of a class, and a value that is filled", a
     "name",
   ]);
 });
+
+test.each([zod4, zod3])("a missing discriminator is required", async (zod) => {
+  const input = zod.discriminatedUnion("kind", [zod.object({ kind: zod.literal("a") })]);
+  expect((await reads(input).call({})).reason).toBe("kind: is required");
+});

@@ -52,6 +52,22 @@ describe("formatTree", () => {
     ]);
   });
 
+  test("shows a skipped step in its place", async () => {
+    const never = { if: () => false };
+    const Steps = Sequence.step(command("A"), never)
+      .step(command("B"), never)
+      .step(command("C"))
+      .step(command("D"), never)
+      .step(Fails);
+    expect(formatTree(await Steps.call()).match(/(?<=─ )\w+/g)).toEqual([
+      "A",
+      "B",
+      "C",
+      "D",
+      "Fails",
+    ]);
+  });
+
   test("shows a command that has not run", () => {
     expect(formatTree(new Fails())).toBe("Fails  pending");
   });
@@ -145,7 +161,10 @@ describe("logTo", () => {
 
   test("a user's text cannot forge a line, in pino or on the console", async () => {
     const Hostile = command(HOSTILE, (self) =>
-      self.fail(HOSTILE, { metadata: { [HOSTILE]: HOSTILE }, cause: new Error(HOSTILE) }),
+      self.fail(HOSTILE, {
+        metadata: { [HOSTILE]: HOSTILE, all: [new Error(HOSTILE)] },
+        cause: new Error(HOSTILE),
+      }),
     );
     const [record] = await logsOf(Hostile);
     expect(record.reason).toBe(HOSTILE);

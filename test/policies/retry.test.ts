@@ -1,7 +1,7 @@
-import { Sequence } from "behest";
+import { Context, Sequence } from "behest";
 import { expect, test, vi } from "vitest";
 import { z } from "zod";
-import { command, Fails, logged, throwing } from "../support/commands.js";
+import { command, Fails, logged, suppressed, throwing } from "../support/commands.js";
 
 const attemptsOf = async (type, retry, options = {}) =>
   (await type.with({ retry: { attempts: 3, delay: 0, ...retry }, ...options }).call()).attempt;
@@ -80,4 +80,28 @@ test.each([
   await vi.runAllTimersAsync();
   await calling;
   expect(times.slice(1).map((time, at) => time - times[at])).toEqual(delays);
+});
+
+test("an effect from an opening hook outlasts a failed attempt, and that attempt's does not", async () => {
+  const effects = [];
+  const body = (self) => {
+    const { attempt } = self;
+    self.afterCommit(() => effects.push(attempt));
+    if (attempt === 1) self.error();
+  };
+  function onExecuting() {
+    this.afterCommit(() => effects.push("hook"));
+  }
+  await command("Twice", body, { retry: { attempts: 2, delay: 0 } }, { onExecuting }).call();
+  expect(effects).toEqual(["hook", 2]);
+});
+
+test("a predicate that throws is suppressed, and the attempt stands as the last", async () => {
+  const errors = suppressed();
+  const context = Context.from({});
+  const body = (self) => Object.assign(self.context, { wrote: 1 }) && self.fail("no");
+  const done = await command("Once", body, {
+    retry: { attempts: 2, on: () => JSON.parse("") },
+  }).call(context);
+  expect([done.reason, context.wrote, errors.length]).toEqual(["no", 1, 1]);
 });

@@ -195,3 +195,16 @@ describe("a signal", () => {
     expect([Math.max(...counts), getEventListeners(signal, "abort")]).toEqual([1, []]);
   });
 });
+
+test("a late rollback does not wait for the attempt that replaces it", async () => {
+  vi.useFakeTimers();
+  const { log, step } = logged();
+  const Slow = step("Slow", (self) => self.parent.attempt === 1 && sleep(40), { timeout: 20 });
+  const retry = { attempts: 2, delay: 150, jitter: false };
+  const calling = Sequence.with({ retry }).step(step("First")).step(Slow).call();
+  await vi.runAllTimersAsync();
+  expect([(await calling).status, log.join(" ")]).toEqual([
+    "success",
+    "First -First Slow -Slow First Slow",
+  ]);
+});

@@ -76,10 +76,71 @@ export class DiesClosing extends Sequence.step(A).step(B) {
   }
 }
 
+class Blip extends Error {}
+
+class Aborts extends Command {
+  async execute() {
+    await sleep(60_000, undefined, { signal: this.signal });
+  }
+}
+
+export class Spoiled extends Sequence.parallel([Aborts, B, C]) {}
+
+class BlipsOnce extends Command {
+  execute() {
+    if (this.parent.parent.attempt === 1) throw new Blip();
+  }
+}
+
+export class Retried extends Sequence.with({ retry: { attempts: 2, on: Blip, delay: 0 } }).step(
+  class Blipping extends Sequence.step(A).step(BlipsOnce) {},
+) {}
+
+class FailsLate extends Command {
+  async execute() {
+    await this.step(A);
+    await happen(this, "late");
+    if (readDiary(this.context.diary).at(-1).pid !== process.pid) this.fail("Someone else has");
+  }
+}
+
+export class Unsaved extends Sequence.step(FailsLate).step(B) {}
+
+const OtherB = step("B");
+
+class CallsNamesake extends Command {
+  async execute() {
+    await this.step(OtherB);
+  }
+}
+
+export class Namesake extends Sequence.step(A).step(CallsNamesake).step(C) {}
+
 export class Echo extends Command {
   execute() {
     return this.context.value;
   }
 }
 
-export const commands = [Nested, Flat, Together, Unit, ByHand, DiesClosing, Echo];
+async function audit(command, next) {
+  Object.assign(command.context, { worker: process.pid });
+  await command.child(Echo);
+  await next();
+}
+
+export class Audited extends Flat.with({ use: [audit] }) {}
+
+export const commands = [
+  Spoiled,
+  Retried,
+  Unsaved,
+  Namesake,
+  Audited,
+  Nested,
+  Flat,
+  Together,
+  Unit,
+  ByHand,
+  DiesClosing,
+  Echo,
+];

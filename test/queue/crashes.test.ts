@@ -2,7 +2,20 @@ import { once } from "node:events";
 import { expect, test } from "vitest";
 import { sleep } from "../support/commands.js";
 import { onEachBackEnd, until } from "./back-ends.js";
-import { ByHand, DiesClosing, Flat, Nested, readDiary, Together, Unit } from "./commands.js";
+import {
+  Audited,
+  ByHand,
+  DiesClosing,
+  Flat,
+  Namesake,
+  Nested,
+  Retried,
+  readDiary,
+  Spoiled,
+  Together,
+  Unit,
+  Unsaved,
+} from "./commands.js";
 
 const FORWARDS = ["A", "B", "C", "D", "E", "F"];
 const BACKWARDS = ["-E", "-D", "-C", "-B", "-A"];
@@ -141,6 +154,55 @@ onEachBackEnd((open) => {
     await once(frozen, "exit");
     expect([outcome.status, events()]).toEqual([status, expected]);
     expect(await job.outcome()).toEqual(outcome);
+  });
+
+  test("a worker that wakes inside a plain command undoes none of its children", async () => {
+    const { queue, diary, startWorker, events } = open();
+    const frozen = startWorker();
+    const job = await queue.enqueue(Unsaved, { diary, freeze: "late" });
+    await until(() => events() === "A late");
+    startWorker();
+    expect((await job.outcome()).status).toBe("success");
+
+    frozen.kill("SIGCONT");
+    frozen.kill("SIGTERM");
+    await once(frozen, "exit");
+    expect(events()).toBe("A late A late B");
+  });
+
+  test("a parallel group's first fault is the one that goes up after a takeover", async () => {
+    const { queue, diary, keepWorker, release, raw } = open();
+    const worker = keepWorker();
+    const job = await queue.enqueue(Spoiled, { diary, failAt: "B", hold: "C" }, { id: "x" });
+    const stored = raw();
+    await until(async () => (await stored.getJob("job-x")).data.checkpoint?.includes("AbortError"));
+    worker.kill("SIGKILL");
+    await once(worker, "exit");
+    release();
+    expect(await job.outcome()).toMatchObject({ status: "failure", reason: "B says no" });
+  });
+
+  test("retry.on still knows an exception's class after a takeover", async () => {
+    const { queue, diary, keepWorker, events } = open();
+    keepWorker();
+    const { status } = await (await queue.enqueue(Retried, { diary, die: { "-A": 1 } })).outcome();
+    expect([status, events()]).toEqual(["success", "A -A -A A"]);
+  });
+
+  test("an unlisted child is warned of, and no class with its name is undone in its place", async () => {
+    const { queue, diary, keepWorker, events, errors } = open();
+    keepWorker();
+    const job = await queue.enqueue(Namesake, { diary, die: { C: 1 }, failAt: "C" });
+    const [{ error }] = (await job.outcome()).suppressedErrors;
+    expect(error.message).toMatch("B cannot be rolled back by another worker");
+    expect([events(), errors[0]]).toEqual(["A B C C -A", error.message]);
+  });
+
+  test("middleware that changes the run on every worker does not hide the crashes", async () => {
+    const { queue, diary, keepWorker, events } = open();
+    keepWorker({ maxCrashes: 2 });
+    await (await queue.enqueue(Audited, { diary, failAt: "C", die: { "-B": 9 } })).outcome();
+    expect(events()).toBe("A B C -B -B -A");
   });
 
   test("a step that outlasts the lock keeps its job", async () => {

@@ -104,6 +104,7 @@ onEachBackEnd((open) => {
     }
     const [first, second] = await echo(Array(2).fill({}));
     expect(first).toBe(second);
+    await expect(echo("a".match(/a/))).rejects.toThrow("an array with named keys");
     await expect(echo({ [Symbol()]: 1 })).rejects.toThrow("a symbol key");
   });
 
@@ -292,6 +293,16 @@ onEachBackEnd((open) => {
     expect(await waiting).toMatch("had not ended when the queue was closed");
     await expect(queue.enqueue(Echo)).rejects.toThrow("is closed");
     expect(() => queue.work()).toThrow("is closed");
+  });
+
+  test("close() waits for a step that has timed out, and for its late rollback", async () => {
+    const { log, step } = logged();
+    const Slow = step("Slow", () => sleep(500), { timeout: 10 });
+    const { queue } = open({ commands: [Slow] });
+    queue.work();
+    expect((await (await queue.enqueue(Slow)).outcome()).status).toBe("error");
+    await queue.close();
+    expect(log).toEqual(["Slow", "-Slow"]);
   });
 
   test("a worker waits for a server that is not up yet", async () => {

@@ -260,6 +260,40 @@ describe("replaying", () => {
     expect(error.message).toMatch(message);
   });
 
+  const Strict = Sequence.with({ input: z.strictObject({ a: z.number() }) });
+  const overwritesOnce = (self) =>
+    self.attempt === 1 && Object.assign(self.context, { a: 2 }) && self.error();
+  test.each([
+    [
+      "an output that was passed in",
+      command("Plain", undefined, { output: z.object({ a: z.number() }) }),
+    ],
+    [
+      "a write of a dropped attempt",
+      command("Twice", overwritesOnce, { retry: { attempts: 2, delay: 0 } }),
+    ],
+    [
+      "a strict input among other keys",
+      class Inner extends Strict.step(command("Reads", (self) => self.context.b)) {},
+    ],
+    [
+      "an invalid date",
+      command("Dates", ({ context }) => Object.assign(context, { at: new Date(Number.NaN) })),
+    ],
+  ])("a step with %s replays as it was recorded", async (_, Step) => {
+    const { dir } = await record(Sequence.step(Step), { a: 1, b: 2 });
+    expect((await replayFixture(Step, { dir })).status).toBe("success");
+  });
+
+  test.each(FORMS)("odd text and keys survive %s in the %s layout", async (format, layout) => {
+    const texts = { a: " a\n", b: "\n\n a", c: "\ufeffa", d: "a\rb", e: "\ud800" };
+    for (const values of [texts, { "\ufeff": 1 }, { ["字".repeat(60)]: 1 }, { key: 1, KEY: 2 }]) {
+      const Reads = command("Reads", (self) => ({ ...self.context }));
+      const { dir } = await record(Reads, values, { format, layout });
+      expect((await replayFixture(Reads, { dir })).result).toEqual(values);
+    }
+  });
+
   test("takes services", async () => {
     const dir = scratch({ "uses/stub.json": "{}", "uses/mock.json": '{"x":5}' });
     const Uses = command(

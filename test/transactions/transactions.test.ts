@@ -301,6 +301,47 @@ describe.each(Object.entries({ ...drivers, "Drizzle on PGlite": pglite }))("%s",
     expect([await notes(), log]).toEqual([[], ["gone a"]]);
   });
 
+  test("a rollback that follows a savepoint may call a child", async () => {
+    const rollback = function () {
+      return this.child(writes("refund"));
+    };
+    const Broken = writes(
+      "a",
+      undefined,
+      { output: z.object({ absent: z.string() }) },
+      { rollback },
+    );
+    const done = await Atomic.step(Broken, { optional: true }).call();
+    expect([done.status, await notes()]).toEqual(["success", ["refund"]]);
+  });
+
+  test("a slow effect cannot time out work that is committed", async () => {
+    const Slow = writes("a", (self) => self.afterCommit(() => vi.advanceTimersByTimeAsync(60_000)));
+    vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"], shouldAdvanceTime: true });
+    const done = await Atomic.with({ timeout: 30_000 }).step(Slow).step(writes("b")).call();
+    vi.useRealTimers();
+    expect([done.status, log]).toEqual(["success", ["committed a", "committed b"]]);
+  });
+
+  test("a procedure keeps its good steps inside a transaction too", async () => {
+    const steps = [writes("a"), writes("b", (self) => self.fail()), writes("c")].map(
+      (Step) => new Step(),
+    );
+    await atomic((self) => self.child(Procedure, { input: { steps } })).call();
+    expect([await notes(), log]).toEqual([
+      ["a", "c"],
+      ["committed a", "committed c"],
+    ]);
+  });
+
+  test("a step whose isOk is a field has a savepoint", async () => {
+    class Lenient extends writes("a", (self) => self.fail()) {
+      isOk = () => true;
+    }
+    await Atomic.step(Lenient).step(writes("b")).call();
+    expect(await notes()).toEqual(["b"]);
+  });
+
   if (name === "Knex") {
     test("trx.rollback() by hand ends error", async () => {
       const done = await writes("a", (self) => self.services.db.rollback().then(() => {}), {
