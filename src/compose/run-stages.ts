@@ -38,7 +38,7 @@ export async function runStages(sequence: Execution, stages: readonly Stage[]): 
       const step = stepFor(sequence, stage);
       if (isPlain(step, sequence)) {
         // The lifecycle's own phases. Awaiting `execute()` from here spares each step a
-        // promise and a turn of the microtask queue, which is a fifth of its cost.
+        // promise and a turn of the microtask queue.
         launch(step, sequence);
         step.startedAt = (!stage.input && justEnded) || now();
         let value: unknown;

@@ -8,15 +8,13 @@ import { kindOf } from "../context/context.js";
 import type { Execution } from "../execution/execution.js";
 import type { CommandType } from "../execution/scope.js";
 import { defect, stopWith } from "../execution/verdicts.js";
+import type { Fits, Flow, InitialFlow } from "./flow-types.js";
 import { runStages } from "./run-stages.js";
 import type {
   ComputedInput,
   FitAll,
-  Fits,
   FixedInput,
-  Flow,
   Guard,
-  InitialFlow,
   ParallelOptions,
   SequenceStepOptions,
   SequenceWith,

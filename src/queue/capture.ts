@@ -5,9 +5,9 @@ import { executionOf } from "../execution/face.js";
 import { hasRollback } from "../execution/hooks.js";
 import type { CommandType } from "../execution/scope.js";
 import { describe } from "../outcome/exception.js";
-import type { Party, Verdict } from "../outcome/verdict.js";
 import { isStepSlot } from "./catalogue.js";
-import type { SavedCommand, SavedContext, SavedFault, SavedSuppression } from "./format.js";
+import { savedFault } from "./faults.js";
+import type { SavedCommand, SavedContext, SavedSuppression } from "./format.js";
 
 /** Copies a run's state into the shape in which it is stored. */
 export class Capture {
@@ -117,32 +117,6 @@ export class Capture {
 /** Whether its class follows from its place among the steps. If not, it is found by its name. */
 function isPlaced({ slot, parent }: Execution): boolean {
   return !parent || (isStepSlot(slot) && isPlaced(parent));
-}
-
-function savedFault(execution: Execution, verdict: Verdict): SavedFault {
-  const { status, reason, source, metadata, cause, thrown } = verdict;
-  const indexOf = (party: Party): number =>
-    ((party as Execution).run === execution.run ? (party as Execution) : execution).index;
-  const saved: SavedFault = {
-    status,
-    reason,
-    source,
-    causedBy: indexOf(verdict.origin),
-    thrownBy: indexOf(verdict.via),
-  };
-  if (metadata) saved.metadata = metadata;
-  if (execution.hasErrors) saved.errors = execution.errors.messages;
-  if (cause !== undefined) saved.cause = describe(cause);
-  if (cause instanceof Error) saved.classes = [...new Set([cause, thrown].flatMap(classesOf))];
-  if (verdict.rethrown) saved.rethrown = true;
-  if (verdict.provisional) saved.provisional = true;
-  return saved;
-}
-
-function classesOf(error: unknown): string[] {
-  if (!(error instanceof Error)) return [];
-  const prototype = Object.getPrototypeOf(error);
-  return [prototype.constructor.name, ...classesOf(prototype)];
 }
 
 export function suppressedIn(root: Execution): SavedSuppression[] {

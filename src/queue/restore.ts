@@ -7,10 +7,9 @@ import { copyOf, type SharedContext, tiesOf } from "../context/context.js";
 import type { Execution } from "../execution/execution.js";
 import type { CommandType } from "../execution/scope.js";
 import { adopt } from "../execution/start.js";
-import { Verdict } from "../outcome/verdict.js";
-import { isErrorClass } from "../policies/retry.js";
 import { type Catalogue, isStepSlot, typeInSlot, unlisted } from "./catalogue.js";
-import type { SavedCommand, SavedContext, SavedFault } from "./format.js";
+import { restoredVerdict } from "./faults.js";
+import type { SavedCommand, SavedContext } from "./format.js";
 
 /**
  * Rebuilds a run from a checkpoint, with no `execute()` and no hook run. Finished commands come
@@ -61,26 +60,10 @@ export class Restoration {
       adopt(execution, child, each.role ?? "step", each.slot);
       this.#fill(child, each);
     }
-    if (saved.fault) execution.verdict = this.#verdict(execution, saved.fault);
+    if (saved.fault) execution.verdict = restoredVerdict(execution, saved.fault, this.#byIndex);
 
     if (saved.ended) markEnded(execution, saved);
     else resume(execution, saved);
-  }
-
-  #verdict(execution: Execution, saved: SavedFault): Verdict {
-    const verdict = new Verdict(
-      saved.status,
-      saved.reason,
-      saved.source,
-      this.#byIndex.get(saved.causedBy) ?? execution,
-    );
-    verdict.via = this.#byIndex.get(saved.thrownBy) ?? execution;
-    verdict.metadata = saved.metadata;
-    verdict.provisional = saved.provisional ?? false;
-    verdict.rethrown = saved.rethrown ?? false;
-    if (saved.cause) verdict.cause = verdict.thrown = causeOf(execution, saved);
-    if (saved.errors) execution.errors.merge(saved.errors);
-    return verdict;
   }
 
   #context(saved: SavedContext): SharedContext {
@@ -94,19 +77,6 @@ export class Restoration {
     }
     return context;
   }
-}
-
-/** An error like the saved one, of a class that the nearest `retry.on` above it would know it by. */
-function causeOf(execution: Execution, { cause, classes = [] }: SavedFault): Error {
-  const error = Object.assign(new Error(), cause);
-  for (let each: Execution | undefined = execution; each; each = each.parent) {
-    const known = [each.plan.retry?.on]
-      .flat()
-      .filter(isErrorClass)
-      .find(({ name }) => classes.includes(name));
-    if (known) return Object.setPrototypeOf(error, known.prototype);
-  }
-  return error;
 }
 
 function markEnded(execution: Execution, saved: SavedCommand): void {

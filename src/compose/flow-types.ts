@@ -1,0 +1,175 @@
+import type { DataOf, Empty, Flat, NeedsOf, Over, Shape } from "../command/shapes.js";
+
+// How the compiler follows the context from step to step. Nothing here runs.
+
+export interface Flow extends Shape {
+  /** What the next step finds in the context. */
+  has: unknown;
+  /** With no declared input, a sequence takes its steps' unmet needs as its own. */
+  open: boolean;
+  /** Past a `stopIf`, no output is certain to the caller. */
+  stopped: boolean;
+  /** What the user's own base classes have added to the instance. */
+  own: unknown;
+}
+
+export interface InitialFlow<Input, Output> {
+  needs: Input;
+  holds: Input;
+  gives: Output;
+  has: Input;
+  open: keyof Input extends never ? true : false;
+  stopped: false;
+  own: unknown;
+}
+
+/** What a step is intersected with when it does not fit, so that the compile error says why. */
+export interface Problem<Why extends string> {
+  readonly problem: Why;
+}
+
+/** `Sequence` itself is read without its arguments, and so has only their constraint. */
+export type FlowOf<Instance> =
+  Flow extends DataOf<Instance> ? InitialFlow<Empty, Empty> : Extract<DataOf<Instance>, Flow>;
+
+type Name<Key> = Key extends string | number ? `${Key}` : "a symbol";
+
+// Each step's types are rebuilt from a union of entries. Mapping over the last step's types would
+// nest them, and the compiler gives up at a depth of about fifty.
+
+/** Without its index signatures, among which the named keys of a loose object would be lost. */
+export type Named<Type> = Type extends unknown
+  ? string extends keyof Type
+    ? {
+        [Key in keyof Type as string extends Key
+          ? never
+          : number extends Key
+            ? never
+            : Key]: Type[Key];
+      }
+    : Type
+  : never;
+
+type Entry = [key: PropertyKey, value: unknown, certain: boolean];
+
+type Entries<Type> = { [Key in keyof Type]-?: [Key, Type[Key], IsCertain<Type, Key>] }[keyof Type];
+
+type IsCertain<Type, Key extends keyof Type> = Empty extends Pick<Type, Key> ? false : true;
+
+type FromEntries<All> = [All] extends [infer Each extends Entry]
+  ? Flat<
+      { [One in Each as One[2] extends true ? One[0] : never]: One[1] } & {
+        [One in Each as One[2] extends true ? never : One[0]]?: One[1];
+      }
+    >
+  : never;
+
+/** `Before`, once a step has written `Written` for certain or perhaps. */
+export type After<Before, Written, Certain extends boolean> = Before extends unknown
+  ? Written extends unknown
+    ? OneAfter<Named<Before>, Named<Written>, Certain>
+    : never
+  : never;
+
+type OneAfter<Before, Written, Certain extends boolean> = keyof Written extends never
+  ? Before
+  : FromEntries<
+      | Exclude<Entries<Before>, [keyof Written, unknown, boolean]>
+      | {
+          [Key in keyof Written]-?: [Certain, IsCertain<Written, Key>] extends [true, true]
+            ? [Key, Written[Key], true]
+            : Key extends keyof Before
+              ? [Key, Before[Key] | Required<Written>[Key], IsCertain<Before, Key>]
+              : [Key, Written[Key], false];
+        }[keyof Written]
+    >;
+
+/** `First`, and `Second` too. Like `After`, it takes the members of a union one by one. */
+export type Demanding<First, Second> = First extends unknown
+  ? Second extends unknown
+    ? keyof Second extends never
+      ? First
+      : OneDemanding<Named<First>, Second>
+    : never
+  : never;
+
+type OneDemanding<First, Second> = FromEntries<
+  | Exclude<Entries<First>, [keyof Second, unknown, boolean]>
+  | {
+      [Key in keyof Second]-?: Key extends keyof First
+        ? [
+            Key,
+            First[Key] & Second[Key],
+            true extends IsCertain<First, Key> | IsCertain<Second, Key> ? true : false,
+          ]
+        : [Key, Second[Key], IsCertain<Second, Key>];
+    }[keyof Second]
+>;
+
+/** The needs that an open sequence hands on to its caller: those that no step is sure to meet. */
+export type Unmet<Data extends Flow, Needs> = Data["open"] extends true
+  ? {
+      [Key in keyof Needs as Key extends keyof Data["gives"]
+        ? IsSure<Data["has"], Key> extends true
+          ? never
+          : Key
+        : Key]: Needs[Key];
+    }
+  : Empty;
+
+type IsSure<Has, Key> = Key extends keyof Has ? IsCertain<Has, Key> : false;
+
+/** What a step finds, given that the caller has supplied the unmet needs. */
+export type Supplied<Data extends Flow, Needs> = Demanding<Data["has"], Unmet<Data, Needs>>;
+
+type Problems<Has, Needs> = Needs extends unknown
+  ? Has extends Needs
+    ? never
+    : {
+        [Key in keyof Needs]-?: [IsCertain<Needs, Key>, IsSure<Has, Key>] extends [true, false]
+          ? `needs ${Name<Key>}`
+          : Key extends keyof Has
+            ? [Has[Key]] extends [Needs[Key]]
+              ? never
+              : `needs ${Name<Key>} of another type`
+            : never;
+      }[keyof Needs]
+  : never;
+
+/** In an open sequence, the keys that an earlier step needs or gives as something else. */
+type Clashes<Data extends Flow, Needs> = {
+  [Key in keyof Needs & keyof Data["has"]]: (
+    Key extends keyof Data["gives"]
+      ? [Required<Data["has"]>[Key]] extends [Needs[Key]]
+        ? false
+        : true
+      : [NonNullable<Data["has"][Key] & Needs[Key]>] extends [never]
+        ? true
+        : false
+  ) extends true
+    ? `needs ${Name<Key>} of another type`
+    : never;
+}[keyof Needs & keyof Data["has"]];
+
+export type Without<Needs, Mapped> = keyof Mapped extends never
+  ? Needs
+  : Needs extends unknown
+    ? Omit<Needs, keyof Mapped>
+    : never;
+
+type AllProblems<Data extends Flow, Needs, Mapped> = Data["open"] extends true
+  ?
+      | Clashes<Data, Without<Needs, Mapped>>
+      | Problems<Mapped, Pick<Needs, keyof Mapped & keyof Needs>>
+  : (keyof Mapped extends never ? Data["has"] : Over<Data["has"], Mapped>) extends infer Has
+    ? [Has] extends [Needs]
+      ? never
+      : Problems<Has, Needs>
+    : never;
+
+export type Fits<Parent, Step, Mapped> =
+  AllProblems<FlowOf<Parent>, Named<NeedsOf<Step>>, Mapped> extends infer Why extends string
+    ? [Why] extends [never]
+      ? unknown
+      : Problem<Why>
+    : never;
