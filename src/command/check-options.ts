@@ -29,7 +29,7 @@ export function checkOptions(
 }
 
 export const isFunction = (value: unknown): boolean => typeof value === "function";
-export const isObject = (value: unknown): boolean =>
+const isObject = (value: unknown): boolean =>
   typeof value === "object" && value !== null && !Array.isArray(value);
 
 export const BOOLEAN: Rule = ["a boolean", (value) => typeof value === "boolean"];

@@ -28,7 +28,7 @@ export function derive(base: CommandType, definition: Definition): CommandType {
 }
 
 /** The class and those that it extends, itself first. */
-export function lineageOf(type: CommandType): CommandType[] {
+function lineageOf(type: CommandType): CommandType[] {
   const lineage: CommandType[] = [];
   for (let each = type; each?.prototype; each = Object.getPrototypeOf(each)) lineage.push(each);
   return lineage;

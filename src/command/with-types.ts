@@ -91,7 +91,7 @@ export type Intersect<Union> = (Union extends unknown ? (each: Union) => void : 
   ? All
   : never;
 
-export type Extended<Parent, In, Out, From> =
+type Extended<Parent, In, Out, From> =
   Sourced<Both<NeedsOf<Parent>, SchemaInput<In>>, From> extends infer Needs
     ? Command<
         Merged<InputOf<Parent>, SchemaOutput<In>>,

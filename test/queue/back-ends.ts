@@ -69,7 +69,7 @@ function open(server, program, options = {}) {
     for (const worker of workers) worker.kill("SIGKILL");
   });
   const startWorker = (settings = {}) => {
-    const given = JSON.stringify({ name, url, lockDuration: 600, ...settings });
+    const given = JSON.stringify({ name, url, lockDuration: 1000, ...settings });
     const worker = fork(program, [given], { execArgv: [] });
     workers.push(worker.on("message", (message) => errors.push(message)));
     return worker;
