@@ -7,7 +7,7 @@ import type { Command } from "./command.js";
 
 // The types that a command's data has for its callers and its neighbours. Nothing here runs.
 
-/** Read through an index, it has no name of its own, which users' declaration files could not import. */
+/** Read through an index so that it loses its name: users' declaration files could not import it. */
 // biome-ignore lint/complexity/noBannedTypes: the type with no keys is what is meant
 export type Empty = [{}][0];
 

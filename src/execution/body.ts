@@ -72,14 +72,16 @@ function finish(execution: Execution): Pending {
   execution.finishedAt = ++run.finished;
   execution.finishedIn = execution.transaction;
   if (!execution.parent) run.journal?.verify(execution);
-  return execution.plan.contract.hasOutput ? checkOutput(execution) : undefined;
+  return checkOutput(execution);
 }
 
 export function checkOutput(execution: Execution): Pending {
-  const { contract } = execution.plan;
-  if (!contract.hasOutput) return undefined;
+  return execution.plan.contract.hasOutput ? parseOutput(execution) : undefined;
+}
+
+function parseOutput(execution: Execution): Pending {
   try {
-    const parsed = contract.parseOutput(execution.reveal());
+    const parsed = execution.plan.contract.parseOutput(execution.reveal());
     if (!(parsed instanceof Promise)) return acceptOutput(execution, parsed);
     return parsed.then(
       (settled) => acceptOutput(execution, settled),

@@ -235,7 +235,8 @@ export class Execution {
     if (moment === "ended" && this.ended) return Promise.resolve();
     const { waiting } = this.more;
     return new Promise((resolve) => {
-      waiting[moment] = [...(waiting[moment] ?? []), resolve];
+      waiting[moment] ??= [];
+      waiting[moment].push(resolve);
     });
   }
 
