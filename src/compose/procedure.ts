@@ -28,7 +28,6 @@ export class Procedure extends Command<{
   exitOnFailure?: boolean | undefined;
 }> {
   readonly #failed: FailedStep[] = [];
-  readonly #results: unknown[] = [];
 
   get failedSteps(): readonly FailedStep[] {
     return [...this.#failed];
@@ -36,17 +35,17 @@ export class Procedure extends Command<{
 
   /** The results of the steps that succeeded, even when another did not. */
   override get result(): unknown[] {
-    return this.#results;
+    return (executionOf(this).result as unknown[] | undefined) ?? [];
   }
 
   async execute(): Promise<unknown[]> {
     const procedure = executionOf(this);
     const { steps, exitOnFailure = false } = this.#checkedInput();
-    const results = this.#results;
+    const results: unknown[] = [];
     let spoiler: Execution | undefined;
     procedure.result = results;
     procedure.more.keepsWork = !exitOnFailure;
-    this.#failed.length = results.length = 0;
+    this.#failed.length = 0;
 
     for (const [index, step] of steps.map(executionOf).entries()) {
       if (procedure.cancellation?.aborted && (spoiler || isStopped(procedure))) break;

@@ -1,4 +1,4 @@
-import { Procedure, Sequence } from "behest";
+import { Procedure, Sequence, success } from "behest";
 import { expect, test, vi } from "vitest";
 import { z } from "zod";
 import { command, Fails, logged, sleep } from "../support/commands.js";
@@ -88,4 +88,9 @@ test("a step that has been rolled back is not reported as done", async () => {
   const steps = [new (command("Good"))(), new Fails()];
   await Procedure.call({ steps, exitOnFailure: true });
   expect((await Procedure.call({ steps })).reason).toMatch("steps.0: has been rolled back");
+});
+
+test("its result is its execution's, as when middleware answers for it", async () => {
+  const use = [() => success(["cached"])];
+  expect((await Procedure.call({ steps: [] }, { use })).result).toEqual(["cached"]);
 });
