@@ -13,4 +13,4 @@ export type { CommandType, Middleware, SuppressedError } from "./execution/scope
 export { ErrorFault, FailureFault, Fault, InvalidFault, NoopFault } from "./outcome/fault.js";
 export { type Failure, failure, type Result, type Success, success } from "./outcome/result.js";
 export type { State, Status, Summary } from "./outcome/status.js";
-export type { TransactionAdapter } from "./policies/open-transaction.js";
+export type { Isolation, TransactionAdapter } from "./policies/open-transaction.js";

@@ -2,6 +2,7 @@ import type { Terms } from "../contract/contract.js";
 import { isStandardSchema, type StandardSchema } from "../contract/standard-schema.js";
 import type { DefaultReason } from "../execution/plan.js";
 import type { FaultOptions, Middleware } from "../execution/scope.js";
+import { ISOLATIONS } from "../policies/open-transaction.js";
 import { LONGEST_DELAY } from "../policies/policy.js";
 import { isErrorClass, type RetryOptions } from "../policies/retry.js";
 import type { TransactionOptions } from "../policies/transaction.js";
@@ -74,7 +75,10 @@ const RETRY_RULES = {
   jitter: BOOLEAN,
 };
 
-export const TRANSACTION_RULES = { requireResult: BOOLEAN };
+export const TRANSACTION_RULES: Record<keyof TransactionOptions, Rule> = {
+  requireResult: BOOLEAN,
+  isolation: [`"${ISOLATIONS.join('" or "')}"`, (value) => ISOLATIONS.includes(value as never)],
+};
 
 /** Checks the options of `with`, and gives a copy that later changes to them cannot reach. */
 export function classOptions(where: string, options: ClassOptions): ClassOptions {

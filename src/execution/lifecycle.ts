@@ -103,7 +103,7 @@ function needsSavepoint(execution: Execution): boolean {
 
 /** In a transaction, a fault on its way up leaves the undoing until the database has rolled back. */
 function undoesAtOnce(execution: Execution): boolean {
-  if (execution.extras?.keepsWork) return false;
+  if (execution.extras?.keepsWork || execution.transaction?.lost) return false;
   return !execution.transaction || !execution.alwaysGoesUp || execution.verdict?.status === "noop";
 }
 

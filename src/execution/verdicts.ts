@@ -53,6 +53,12 @@ export function isStopped(execution: Execution): boolean {
   if (!execution.verdict && cancellation?.aborted) {
     settle(execution, cancelled(execution, cancellation.reason));
   }
+  const lost = execution.transaction?.lost;
+  if (lost && !execution.verdict) {
+    const verdict = new Verdict("error", reasonFor(lost.error), "exception", execution);
+    verdict.cause = verdict.thrown = verdict.site = lost.error;
+    settle(execution, verdict);
+  }
   return execution.verdict !== undefined;
 }
 

@@ -1,5 +1,10 @@
 import { layer, type Services } from "../context/services.js";
 
+/** Weakest first. */
+export const ISOLATIONS = ["read committed", "repeatable read", "serializable"] as const;
+
+export type Isolation = (typeof ISOLATIONS)[number];
+
 /**
  * Opens a transaction, or a savepoint when `nested`, and awaits `work` with the services that
  * stand for it. It commits if that resolves; it rolls back and rejects if that rejects.
@@ -7,8 +12,15 @@ import { layer, type Services } from "../context/services.js";
 export type TransactionAdapter = (
   services: Services,
   work: (replacements: Partial<Services>) => Promise<unknown>,
-  options: { nested: boolean },
+  options: { nested: boolean; isolation?: Isolation | undefined },
 ) => Promise<unknown>;
+
+/** What an adapter rejects with when it cannot roll back to its savepoint. */
+export class TransactionLost extends Error {
+  constructor(cause?: unknown) {
+    super("The transaction is lost: it could not roll back to a savepoint", { cause });
+  }
+}
 
 /** What waits for the outermost commit. */
 export interface Effect {
@@ -26,7 +38,22 @@ export class Transaction {
   readonly #services = new Map<object | undefined, object>();
   readonly #turns = new Map<object, Promise<unknown>>();
 
-  constructor(readonly outer: Transaction | undefined) {}
+  #lost: { readonly error: unknown } | undefined;
+
+  constructor(
+    readonly outer: Transaction | undefined,
+    readonly isolation: Isolation | undefined,
+  ) {}
+
+  /** Set once a savepoint is lost. Nothing more may run in the transaction, and it cannot commit. */
+  get lost(): { readonly error: unknown } | undefined {
+    return this.outer ? this.outer.lost : this.#lost;
+  }
+
+  lose(error: unknown): void {
+    if (this.outer) this.outer.lose(error);
+    else this.#lost ??= { error };
+  }
 
   get isClosed(): boolean {
     return this.phase === "committed" || this.phase === "rolledBack";

@@ -50,7 +50,7 @@ export function retry(options: RetryOptions): Policy {
 
 function deservesRetry(subject: Subject, verdict: Verdict, on: RetryOptions["on"]): boolean {
   if (verdict.provisional) return true;
-  if (verdict.source === "defect" || subject.rethrows) return false;
+  if (verdict.source === "defect" || subject.rethrows || subject.transaction?.lost) return false;
   if (verdict.source === "cancellation" && subject.cancellable().aborted) return false;
   if (!on) return verdict.status === "error";
   if (typeof on === "function" && !isErrorClass(on)) return asks(subject, on);

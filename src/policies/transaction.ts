@@ -1,17 +1,26 @@
 import type { Services } from "../context/services.js";
 import { isFailure, isResult } from "../outcome/result.js";
-import { type Effect, Transaction, type TransactionAdapter } from "./open-transaction.js";
+import {
+  type Effect,
+  ISOLATIONS,
+  type Isolation,
+  Transaction,
+  type TransactionAdapter,
+  TransactionLost,
+} from "./open-transaction.js";
 import type { Policy, Subject } from "./policy.js";
 
 export interface TransactionOptions {
   /** Rolls back and ends `error` unless the work returns `success()` or `failure()`. */
   requireResult?: boolean | undefined;
+  /** Default: the database's. A level that cannot be had ends the command `error`. */
+  isolation?: Isolation | undefined;
 }
 
 /** Puts `execute()` in a transaction, or in a savepoint when one is open already. */
-export function transactional({ requireResult }: TransactionOptions): Policy {
+export function transactional({ requireResult, isolation }: TransactionOptions): Policy {
   return async (subject, next) => {
-    const effects = await transact(subject, async () => {
+    const effects = await transact(subject, isolation, async () => {
       await next();
       if (requireResult && !subject.verdict && !subject.returnedResult) throw plainValue(subject);
       return !subject.verdict;
@@ -24,7 +33,7 @@ export function transactional({ requireResult }: TransactionOptions): Policy {
 /** Protects the open transaction, if there is one, from work whose fault may go no further. */
 export const savepoint: Policy = async (subject, next) => {
   if (!subject.transaction) return next();
-  await transact(subject, async () => {
+  await transact(subject, undefined, async () => {
     await next();
     return !subject.verdict || subject.keepsWork;
   });
@@ -34,7 +43,7 @@ export const savepoint: Policy = async (subject, next) => {
 export async function transactPart<Value>(
   subject: Subject,
   work: (services: object) => Value,
-  { requireResult }: TransactionOptions,
+  { requireResult, isolation }: TransactionOptions,
 ): Promise<Awaited<Value>> {
   const overlap = (): Error => subject.reject(`${subject.name} ran two transactions at once`);
   // One asked for during another's work is nested in it. At any other time it is a rival.
@@ -42,7 +51,7 @@ export async function transactPart<Value>(
 
   const standing = subject.verdict;
   let value: Awaited<Value> | undefined;
-  const effects = await transact(subject, async (transaction) => {
+  const effects = await transact(subject, isolation, async (transaction) => {
     value = await work(subject.services);
     if (subject.requested !== transaction) throw overlap();
     await transaction.idle();
@@ -64,14 +73,23 @@ function plainValue(subject: Subject): Error {
 type Work = (transaction: Transaction) => Promise<boolean>;
 
 /** Gives the effects that are due now. It rejects with what the work threw, else the database. */
-async function transact(subject: Subject, work: Work): Promise<Effect[]> {
+async function transact(
+  subject: Subject,
+  isolation: Isolation | undefined,
+  work: Work,
+): Promise<Effect[]> {
   const { adapter, transaction: outer } = subject;
   if (!adapter) {
     throw subject.reject(
       `${subject.name} needs a transaction adapter: set one with configure({ transaction })`,
     );
   }
-  const transaction = new Transaction(outer);
+  if (outer?.lost) throw outer.lost.error;
+  const held = outer?.isolation;
+  if (held && isolation && ISOLATIONS.indexOf(held) < ISOLATIONS.indexOf(isolation)) {
+    throw subject.reject(`${subject.name} needs "${isolation}", but is in a "${held}" transaction`);
+  }
+  const transaction = new Transaction(outer, held ?? isolation);
   subject.requested = transaction;
   const run = (): Promise<Effect[]> => runAndFollowUp(subject, adapter, transaction, work);
   return outer ? outer.inTurn(subject.turnHolder, run) : run();
@@ -95,7 +113,8 @@ async function runAndFollowUp(
     transaction.phase = "rolledBack";
     throw error;
   } finally {
-    if (transaction.phase === "rolledBack" && start !== undefined) await subject.undo(start);
+    if (transaction.phase === "rolledBack" && start !== undefined && !transaction.outer?.lost)
+      await subject.undo(start);
   }
 
   const { phase, outer, effects } = transaction;
@@ -112,6 +131,7 @@ async function runThrough(
   transaction: Transaction,
   work: () => Promise<boolean>,
 ): Promise<boolean> {
+  const { outer, isolation } = transaction;
   let working: Promise<boolean> | undefined;
   let request: Error | undefined;
 
@@ -120,7 +140,9 @@ async function runThrough(
     await undefined;
     transaction.begin(replacements);
     try {
-      return await work();
+      const keeps = await work();
+      if (keeps && transaction.lost) throw transaction.lost.error;
+      return keeps;
     } finally {
       transaction.phase = "ending";
       await transaction.idle();
@@ -136,9 +158,13 @@ async function runThrough(
 
   try {
     await adapter(subject.services as Services, offered, {
-      nested: transaction.outer !== undefined,
+      nested: outer !== undefined,
+      ...(isolation && !outer?.isolation && { isolation }),
     });
   } catch (error) {
+    if (error instanceof TransactionLost || (request && error !== request)) {
+      outer?.lose(subject.verdict?.source === "exception" ? subject.verdict.thrown : error);
+    }
     // A dead connection can end the adapter while the work is still running.
     if (!working || (await working.catch(() => false))) throw error;
     if (error !== request) subject.suppress("transaction", error);
