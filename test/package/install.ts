@@ -1,29 +1,23 @@
-import { execFileSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { outputOf, ROOT, writeFiles } from "../support/programs.js";
+import { manifest } from "./versions.js";
+
+const tools = (name) => readFileSync(join(ROOT, "test/package/tools", name), "utf8");
 
 /** Packs the package, and installs it with a user's tools in a project outside the checkout. */
-export default function install({ provide }) {
+export default async function install({ provide }) {
   const folder = mkdtempSync(join(tmpdir(), "behest-package-"));
-  const npm = (args, cwd) => execFileSync("npm", args, { cwd, encoding: "utf8", stdio: "pipe" });
-  const tarball = join(
-    folder,
-    npm(["pack", "--pack-destination", folder]).trim().split("\n").at(-1),
-  );
+  const packed = await outputOf("npm", ["pack", "--pack-destination", folder]);
+  const tarball = join(folder, packed.trim().split("\n").at(-1));
 
-  const project = join(folder, "project");
-  mkdirSync(project);
-  writeFileSync(join(project, "package.json"), "{}");
-  const tools = [
-    "zod@4",
-    "valibot@1",
-    "@opentelemetry/api@1",
-    "jest@30",
-    "typescript@latest",
-    "@types/node@20",
-  ];
-  npm(["install", "--ignore-scripts", "--no-audit", tarball, ...tools], project);
+  const project = writeFiles(join(folder, "project"), {
+    "package.json": manifest(JSON.parse(tools("package.json"))),
+    "package-lock.json": tools("package-lock.json"),
+  });
+  const flags = ["--ignore-scripts", "--no-audit", "--prefer-offline"];
+  await outputOf("npm", ["install", ...flags, tarball], { cwd: project });
 
   provide("tarball", tarball);
   provide("project", project);

@@ -9,7 +9,7 @@ export const project = (files) => scratch(files, inject("project"));
 
 export const COMPILERS = {
   5.9: join(ROOT, "node_modules/typescript/bin/tsc"),
-  latest: join(INSTALLED, "typescript/bin/tsc"),
+  7.1: join(INSTALLED, "typescript/bin/tsc"),
 };
 
 export const tsconfig = (options = {}) =>
