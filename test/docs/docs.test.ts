@@ -1,10 +1,11 @@
-import { existsSync, readFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { Command } from "behest";
 import { toMermaid } from "behest/inspect";
 import { expect, test } from "vitest";
 import { Checkout } from "../../examples/checkout/checkout.js";
 import { exec, outputOf, ROOT } from "../support/programs.js";
+import { brokenLinksIn } from "./links.js";
 import { besideSource, blocksOf, PAGES, textOf } from "./pages.js";
 
 const SHOP = join(ROOT, "test/docs/shop");
@@ -18,9 +19,10 @@ const exportsOfShop = [
   .filter(Boolean);
 
 function withImports(code) {
-  const needed = exportsOfShop.filter(
-    (entry) => !new RegExp(`\\b(class|const) ${entry.split(" ").at(-1)}\\b`).test(code),
-  );
+  const needed = exportsOfShop.filter((entry) => {
+    const name = entry.split(" ").at(-1);
+    return !new RegExp(`\\b(class |const |function |import [^;"]*\\b)${name}\\b`).test(code);
+  });
   return `${code}\nimport { ${needed} } from "${SHOP}.js";`;
 }
 
@@ -67,19 +69,6 @@ test("every member name that Command takes is listed", () => {
   ]);
 });
 
-test.each(PAGES)("the links of %s lead somewhere", (page) => {
-  const anchorsIn = (path) =>
-    [...textOf(path).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
-      title
-        .toLowerCase()
-        .replace(/[^\w -]/g, "")
-        .replaceAll(" ", "-"),
-    );
-  const broken = [...textOf(page).matchAll(/\]\((?!https:)([^)#]*)#?([^)]*)\)/g)].filter(
-    ([, file, anchor]) => {
-      const path = file ? join(dirname(page), file) : page;
-      return !existsSync(join(ROOT, path)) || (anchor && !anchorsIn(path).includes(anchor));
-    },
-  );
-  expect(broken.map(([link]) => link)).toEqual([]);
+test("the links of every page lead somewhere", () => {
+  expect(brokenLinksIn(ROOT)).toEqual([]);
 });

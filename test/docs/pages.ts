@@ -2,9 +2,12 @@ import { mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { ROOT, scratch } from "../support/programs.js";
 
+/** The written pages, without the reference that is made from the doc comments. */
 export const PAGES = [
   "README.md",
-  ...readdirSync(join(ROOT, "docs")).map((name) => `docs/${name}`),
+  ...readdirSync(join(ROOT, "docs"))
+    .filter((name) => name.endsWith(".md"))
+    .map((name) => `docs/${name}`),
 ];
 
 export const textOf = (page) => readFileSync(join(ROOT, page), "utf8");

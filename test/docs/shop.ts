@@ -27,12 +27,17 @@ declare module "behest" {
   interface Services {
     db: Kysely<object>;
     prisma: Prisma;
-    payments: { charge(total: number): Promise<string>; refund(id: string): Promise<void> };
+    payments: {
+      charge(total: number, key?: string): Promise<string>;
+      refund(id: string): Promise<void>;
+    };
+    mailer: { send(to: string): Promise<void> };
   }
 }
 
 export declare const db: Services["db"];
-export declare const mailer: { send(to: string): Promise<void> };
+export declare const payments: Services["payments"];
+export declare const mailer: Services["mailer"];
 
 export declare class PriceOrder extends Command<{ orderId: string }, { total: number }> {
   execute(): void;

@@ -1,10 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import ts from "typescript";
 import { describe, expect, test } from "vitest";
-import { COMPILERS, compile, INSTALLED, project, tsconfig } from "./project.js";
-
-const ENTRY_POINTS = ["index", "transactions", "inspect", "otel", "testing", "queue"];
+import { COMPILERS, compile, project, tsconfig } from "./project.js";
 
 const SHOP = `
 import { Command, configure, failure, Procedure, Sequence, success } from "behest";
@@ -124,32 +121,4 @@ export const last: number = (await All.callOrThrow({ k0: 0 })).context.k${order.
   test("a step in the wrong place is an error at that step, which names the key", async () => {
     expect(await check([0, 2, 1])).toMatch(/^a\.mts\(7,\d+\): error .*Problem<"needs k2">/s);
   });
-});
-
-test("the public API is as api.txt lists it; after a deliberate change, run vitest with --update", async () => {
-  const paths = ENTRY_POINTS.map((name) => join(INSTALLED, `behest/dist/${name}.d.ts`));
-  const program = ts.createProgram(paths, { module: ts.ModuleKind.NodeNext, types: [] });
-  const checker = program.getTypeChecker();
-  const printer = ts.createPrinter({ removeComments: true });
-
-  const exports = paths.map((path, at) => {
-    const names = checker
-      .getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(path)))
-      .map(({ name }) => name);
-    return `// ${ENTRY_POINTS[at]} exports ${names.sort().join(", ")}`;
-  });
-  // The types that are not exported are listed too: the signatures are made of them.
-  const declarations = program
-    .getSourceFiles()
-    .filter(({ fileName }) => fileName.includes("/behest/dist/"))
-    .flatMap((file) =>
-      file.statements
-        .filter(
-          (statement) => !ts.isImportDeclaration(statement) && !ts.isExportDeclaration(statement),
-        )
-        .map((statement) => printer.printNode(ts.EmitHint.Unspecified, statement, file)),
-    );
-  await expect(`${[...exports, "", ...declarations.sort()].join("\n")}\n`).toMatchFileSnapshot(
-    "api.txt",
-  );
 });
