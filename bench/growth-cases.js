@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Command, Sequence } from "../dist/index.js";
-import { cases as floor } from "./libraries/floor.js";
+import { cases as handWritten } from "./libraries/hand-written.js";
 import { newState } from "./work.js";
 
 export class Step extends Command {
@@ -47,9 +47,9 @@ export const GROWTH = {
     prepare: (size) => () =>
       Promise.all(Array.from({ length: size }, () => callChecked(FiveSteps, { done: 0 }, 5))),
   },
-  "concurrent runs of the floor": {
+  "concurrent runs, hand-written": {
     sizes: [1000, 10_000, 100_000],
     prepare: (size) => () =>
-      Promise.all(Array.from({ length: size }, () => floor.sequence(newState()))),
+      Promise.all(Array.from({ length: size }, () => handWritten.bare(newState()))),
   },
 };

@@ -1,34 +1,46 @@
 import assert from "node:assert/strict";
-import { median } from "./report.js";
-import { CASES, newState } from "./work.js";
+import { CASES } from "./cases.js";
+import { tally } from "./work.js";
 
-// Prints the nanoseconds that one library takes for each case, as JSON.
+// A process that holds one library. It checks and warms up the library's cases, and then times one
+// whenever it is asked to.
 
-const BATCH = 2000;
-const WARM_UP_MS = 300;
-const MEASURE_MS = 400;
+const BATCH = 200;
+const [library, warmUpMs] = process.argv.slice(2);
+const { cases, read } = await import(library);
 
-const { cases, read } = await import(`./libraries/${process.argv[2]}.js`);
+async function check(name, state, expected) {
+  for (const key of Object.keys(tally)) tally[key] = 0;
+  const all = { ...read(await cases[name](state), state), ...tally };
+  const actual = Object.fromEntries(Object.keys(expected).map((key) => [key, all[key]]));
+  assert.deepEqual(actual, expected, `${library}: ${name}: ${JSON.stringify(actual)}`);
+}
 
-async function timeBatches(run, milliseconds) {
-  const times = [];
-  for (const end = performance.now() + milliseconds; performance.now() < end; ) {
-    const start = performance.now();
+/** The mean nanoseconds of processor time for a run, garbage collection included. */
+async function time(name, milliseconds) {
+  const [run, { newState }] = [cases[name], CASES[name]];
+  const start = process.cpuUsage();
+  let runs = 0;
+  let spent = 0;
+  for (; spent < milliseconds * 1000; runs += BATCH) {
     for (let count = 0; count < BATCH; count++) await run(newState());
-    times.push(((performance.now() - start) * 1e6) / BATCH);
+    const { user, system } = process.cpuUsage(start);
+    spent = user + system;
   }
-  return median(times);
+  return (spent * 1000) / runs;
 }
 
-for (const [name, run] of Object.entries(cases)) {
-  const state = newState();
-  const { ok, done, undone } = read(await run(state), state);
-  assert.deepEqual({ ok, done, undone }, CASES[name].expected, `${process.argv[2]}: ${name}`);
+const names = Object.keys(cases);
+for (const name of names) {
+  const { newState, expected, withoutQty } = CASES[name];
+  await check(name, newState(), expected);
+  if (withoutQty) await check(name, { ...newState(), qty: 0 }, withoutQty);
 }
 
-// All are warmed before any is timed, so that no case gets code that is compiled for it alone.
-for (const run of Object.values(cases)) await timeBatches(run, WARM_UP_MS);
+// All are warmed, twice over, so that no case gets code that is compiled for it alone.
+for (const name of [...names, ...names]) await time(name, warmUpMs / 2);
 
-const times = {};
-for (const [name, run] of Object.entries(cases)) times[name] = await timeBatches(run, MEASURE_MS);
-console.log(JSON.stringify(times));
+process.on("message", async ({ name, milliseconds }) =>
+  process.send(await time(name, milliseconds)),
+);
+process.send(names);

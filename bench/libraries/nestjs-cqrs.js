@@ -2,10 +2,17 @@ import "reflect-metadata";
 import { Module } from "@nestjs/common";
 import { NestFactory } from "@nestjs/core";
 import { CommandBus, CommandHandler, CqrsModule } from "@nestjs/cqrs";
-import { nothing, steps, throwDeclined, validated } from "../work.js";
-import { inOrder } from "./floor.js";
+import { steps, throwDeclined, withFourth } from "../work.js";
+import {
+  applicationSteps,
+  hookedSteps,
+  inOrder,
+  logging,
+  mappedSteps,
+  wrapped,
+} from "./hand-written.js";
 
-// Each step and undo is a command on the bus. The bus has no sequences, so the loop is the floor's.
+// Each step and undo is a command on the bus. The bus has no sequences, so the loop is hand-written.
 
 const providers = [];
 
@@ -25,20 +32,20 @@ function onBus(work) {
   return (state) => bus.execute(new Message(state));
 }
 
-const dispatched = steps.map(({ execute, undo }) => ({
-  execute: onBus(execute),
-  undo: onBus(undo),
-}));
+const dispatching = (all) =>
+  inOrder(all.map(({ execute, undo }) => ({ execute: onBus(execute), undo: undo && onBus(undo) })));
 
 export const cases = {
-  noop: onBus(nothing),
-  input: onBus(validated),
-  sequence: inOrder(dispatched),
-  halt: inOrder(dispatched.with(3, { execute: onBus(throwDeclined) })),
-  failure: inOrder(dispatched.with(3, { execute: onBus(async () => false) })),
+  application: wrapped(dispatching(applicationSteps)),
+  hooks: dispatching(hookedSteps),
+  mapped: dispatching(mappedSteps),
+  logged: logging(onBus(steps[0].execute)),
+  bare: dispatching(steps),
+  halt: dispatching(withFourth(throwDeclined)),
+  failure: dispatching(withFourth(async () => false)),
 };
 
-export { read } from "./floor.js";
+export { read } from "./hand-written.js";
 
 class Application {}
 Module({ imports: [CqrsModule.forRoot()], providers })(Application);

@@ -1,27 +1,45 @@
 import { err, ResultAsync } from "neverthrow";
-import { nothing, steps, throwDeclined, validated, withFourth } from "../work.js";
+import { steps, throwDeclined, withFourth } from "../work.js";
+import { applicationSteps, hookedSteps, mappedSteps, wrapped } from "./hand-written.js";
 
 const attempt = (promise) => ResultAsync.fromPromise(promise, (error) => error);
 
-/** Each step chains the rest, and undoes itself if the rest fails. */
-function inOrder([step, ...others]) {
-  const rest = others.length > 0 ? inOrder(others) : undefined;
+/** A plain `andThen` chain. */
+function chain([first, ...others]) {
+  return (state) => others.reduce((result, run) => result.andThen(() => run(state)), first(state));
+}
+
+/** One `orElse` at the end of the chain undoes the steps that finished. */
+function undoable(all) {
+  const runs = all.map(toResult);
   return (state) => {
-    const first = step.reports
-      ? new ResultAsync(step.execute(state))
-      : attempt(step.execute(state));
-    if (!rest) return first;
-    const undo = (error) => attempt(step.undo(state)).andThen(() => err(error));
-    return first.andThen(() => rest(state).orElse(undo));
+    let finished = 0;
+    let result = runs[0](state);
+    for (let at = 1; at < runs.length; at++) {
+      result = result.andThen(() => {
+        finished = at;
+        return runs[at](state);
+      });
+    }
+    const undo = async (error) => {
+      while (finished > 0) await all[--finished].undo(state);
+      return err(error);
+    };
+    return result.orElse((error) => new ResultAsync(undo(error)));
   };
 }
 
+function toResult({ execute, reports }) {
+  return reports ? (state) => new ResultAsync(execute(state)) : (state) => attempt(execute(state));
+}
+
 export const cases = {
-  noop: () => attempt(nothing()),
-  input: (state) => attempt(validated(state)),
-  sequence: inOrder(steps),
-  halt: inOrder(withFourth(throwDeclined)),
-  failure: inOrder(steps.with(3, { reports: true, execute: async () => err("declined") })),
+  application: wrapped(undoable(applicationSteps)),
+  hooks: chain(hookedSteps.map(toResult)),
+  mapped: chain(mappedSteps.map(toResult)),
+  bare: chain(steps.map(toResult)),
+  halt: undoable(withFourth(throwDeclined)),
+  failure: undoable(steps.with(3, { reports: true, execute: async () => err("declined") })),
 };
 
 export const read = (result, state) => ({ ok: result.isOk(), ...state });
