@@ -5,33 +5,50 @@ import type { Issue } from "./standard-schema.js";
 const BASE = "base";
 const SHOWN = 10;
 
-export const REQUIRED = "is required";
+/** One problem, with whatever else its validator said of it: `code`, `minimum` and the like. */
+export interface ValidationIssue {
+  /** Empty for a problem of the whole. */
+  readonly path: readonly PropertyKey[];
+  readonly message: string;
+  readonly [field: string]: unknown;
+}
+
+/** The errors of finished commands, each with its command's name. */
+const sealed = new WeakMap<Errors, string>();
 
 /** A command's problems, by path. Those with no path are under `base`. */
 export class Errors {
-  readonly #byPath = new Map<string, Set<string>>();
+  /** Issues by dotted path, then by message. */
+  readonly #byPath = new Map<string, Map<string, ValidationIssue>>();
 
   /** How many messages there are. */
   get size(): number {
     let size = 0;
-    for (const messages of this.#byPath.values()) size += messages.size;
+    for (const issues of this.#byPath.values()) size += issues.size;
     return size;
   }
 
   /** `{ "items.1.qty": ["must be positive"] }` */
   get messages(): Record<string, string[]> {
-    return Object.fromEntries([...this.#byPath].map(([path, messages]) => [path, [...messages]]));
+    return Object.fromEntries([...this.#byPath].map(([path, all]) => [path, [...all.keys()]]));
   }
 
   /** `["items.1.qty: must be positive"]` */
   get fullMessages(): string[] {
-    return [...this.#byPath].flatMap(([path, all]) => [...all].map((text) => `${path}: ${text}`));
+    return [...this.#byPath].flatMap(([path, all]) =>
+      [...all.keys()].map((message) => `${path}: ${message}`),
+    );
+  }
+
+  /** `[{ path: ["items", 1, "qty"], message, code: "too_small" }]`. They may hold input. */
+  get issues(): ValidationIssue[] {
+    return [...this.#byPath.values()].flatMap((all) => [...all.values()]);
   }
 
   /** Adds a message, unless the path has it already. */
   add(path: string | readonly PropertyKey[], message: string): void {
-    const key = dotted(path) || BASE;
-    this.#byPath.set(key, (this.#byPath.get(key) ?? new Set<string>()).add(message));
+    this.#checkOpen("add");
+    this.#keep({ path: segmentsOf(path), message });
   }
 
   /**
@@ -39,14 +56,33 @@ export class Errors {
    * `{ path: messages }` or an exception, under `path` if one is given.
    */
   merge(source: unknown, path?: string): void {
-    for (const [inner, message] of problemsOf(source)) {
-      this.add(path && inner && inner !== BASE ? `${path}.${inner}` : path || inner, message);
+    this.#checkOpen("merge");
+    const outer = path === BASE ? [BASE] : segmentsOf(path);
+    for (const issue of problemsOf(source)) {
+      this.#keep({ ...issue, path: [...outer, ...issue.path] });
     }
   }
 
   toJSON(): Record<string, string[]> {
     return this.messages;
   }
+
+  #keep(issue: ValidationIssue): void {
+    const key = issue.path.map(String).join(".") || BASE;
+    const all = this.#byPath.get(key) ?? new Map<string, ValidationIssue>();
+    if (!all.has(issue.message)) this.#byPath.set(key, all.set(issue.message, issue));
+  }
+
+  #checkOpen(method: string): void {
+    const name = sealed.get(this);
+    if (name === undefined) return;
+    throw new TypeError(`${name} has finished, so errors.${method} cannot change it`);
+  }
+}
+
+/** Makes `add` and `merge` throw from now on. */
+export function sealErrors(errors: Errors, commandName: string): void {
+  sealed.set(errors, commandName);
 }
 
 /** The reason that a set of problems gives to a fault. */
@@ -68,29 +104,31 @@ export function issuesOf(error: unknown): readonly Issue[] | undefined {
   return named && listed.length > 0 ? listed : undefined;
 }
 
-type Problem = readonly [path: string, message: string];
-
-function problemsOf(source: unknown): Problem[] {
-  if (typeof source !== "object" || source === null) return [["", describe(source).message]];
-  if (source instanceof Errors) return problemsByPath(source.messages);
+function problemsOf(source: unknown): ValidationIssue[] {
+  const whole = (message: string): ValidationIssue[] => [{ path: [], message }];
+  if (typeof source !== "object" || source === null) return whole(describe(source).message);
+  if (source instanceof Errors) return source.issues;
 
   const { errors, reason, status, stack } = source as Record<string, unknown>;
   if (errors instanceof Errors) {
-    const faulted = errors.size === 0 && status !== "success";
-    return faulted ? [["", String(reason)]] : problemsOf(errors);
+    return errors.size === 0 && status !== "success" ? whole(String(reason)) : errors.issues;
   }
   const issues = Array.isArray(source) ? source : issuesOf(source);
   if (issues) {
-    return issues.map((issue) => [dotted(issue?.path), describe(issue).message]);
+    return Array.from(issues, (issue) => ({
+      ...(typeof issue === "object" && issue),
+      path: segmentsOf(issue?.path),
+      message: describe(issue).message,
+    }));
   }
   const isException = source instanceof Error || (typeof stack === "string" && "message" in source);
-  return isException ? [["", describe(source).message]] : problemsByPath(source);
+  return isException ? whole(describe(source).message) : problemsByPath(source);
 }
 
-function problemsByPath(byPath: object): Problem[] {
+function problemsByPath(byPath: object): ValidationIssue[] {
   return Object.entries(byPath).flatMap(([path, messages]) =>
-    [messages ?? []].flat().map((message): Problem => {
-      if (typeof message === "string") return [path, message];
+    [messages ?? []].flat().map((message) => {
+      if (typeof message === "string") return { path: segmentsOf(path), message };
       throw new TypeError(`errors.merge: "${path}" must hold messages, got ${kindOf(message)}`);
     }),
   );
@@ -100,7 +138,12 @@ function isIssue(value: unknown): value is Issue {
   return typeof (value as Issue | undefined)?.message === "string";
 }
 
-function dotted(path: Issue["path"] | string): string {
-  if (!Array.isArray(path)) return String(path ?? "");
-  return path.map((part) => String(typeof part === "object" ? part.key : part)).join(".");
+/** A path as plain keys. `"items.1.qty"` is `["items", 1, "qty"]`, and `"base"` is empty. */
+function segmentsOf(path: Issue["path"] | string): PropertyKey[] {
+  if (Array.isArray(path)) {
+    return Array.from(path, (part) => (typeof part === "object" ? part.key : part));
+  }
+  const dotted = String(path ?? "");
+  if (dotted === "" || dotted === BASE) return [];
+  return dotted.split(".").map((part) => (/^(0|[1-9]\d{0,8})$/.test(part) ? Number(part) : part));
 }

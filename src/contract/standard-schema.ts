@@ -16,12 +16,6 @@ export interface Issue {
   readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
 }
 
-/** What the standard does not tell: an object schema's keys, and what it does with any other. */
-export interface ObjectShape {
-  readonly keys: readonly string[];
-  readonly others: "ignored" | "rejected" | "kept";
-}
-
 export function isStandardSchema(value: unknown): value is StandardSchema {
   return typeof (value as StandardSchema | undefined)?.["~standard"]?.validate === "function";
 }

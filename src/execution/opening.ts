@@ -63,7 +63,11 @@ function resumeAfter(at: number, running: PromiseLike<unknown>, execution: Execu
 function parseInput(execution: Execution): Pending {
   const { contract } = execution.plan;
   if (!contract.hasInput) return undefined;
-  const parsed = contract.parseInput(execution.reveal(), execution.sharesContext);
+  const parsed = contract.parseInput(
+    execution.reveal(),
+    execution.sharesContext,
+    execution.command,
+  );
   return parsed instanceof Promise
     ? acceptLater(execution, parsed)
     : acceptInput(execution, parsed);

@@ -18,7 +18,7 @@ export async function payloadFor(
     for (const [key, why] of prune(values, limit)) execution.errors.add(key, why);
 
   if (contract.hasInput && !execution.verdict) {
-    const { issues } = await contract.parseInput(execution.context, false);
+    const { issues } = await contract.parseInput(execution.context, false, execution.command);
     if (issues) execution.errors.merge(issues);
   }
   if (payload !== undefined && !execution.hasErrors) return payload;

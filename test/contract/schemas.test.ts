@@ -1,3 +1,4 @@
+import { type } from "arktype";
 import { Command, Sequence } from "behest";
 import * as v from "valibot";
 import { describe, expect, test, vi } from "vitest";
@@ -181,6 +182,89 @@ describe("from and requiredIf", () => {
     expect((await Sign.call({ user: new User(), preferred: "md5", salt: "s" })).status).toBe(
       "success",
     );
+  });
+});
+
+describe("the functions of from and requiredIf", () => {
+  const input = z.object({ a: z.unknown().optional(), salt: z.string().optional() });
+
+  test("are awaited", async () => {
+    const Reads = reads(input, {
+      from: { a: async () => 1 },
+      requiredIf: { salt: async (context) => context.salted },
+    });
+    expect(await Reads.run({ salted: false })).toEqual({ a: 1 });
+    expect((await Reads.call({ salted: true })).reason).toBe("salt: is required");
+  });
+
+  test.each(["from", "requiredIf"])("end error when one of %s rejects", async (option) => {
+    const down = () => Promise.reject(new Error("down"));
+    const done = await reads(input, { [option]: { a: down, salt: down } }).call();
+    expect([done.status, done.reason]).toEqual(["error", "[Error] down"]);
+  });
+
+  test("leave execute() to start at once when none gives a promise", async () => {
+    const execute = vi.fn();
+    const options = { input, from: { a: () => 1 }, requiredIf: { salt: () => false } };
+    const calling = command("Quick", execute, options).call();
+    expect(execute).toHaveBeenCalledTimes(1);
+    await calling;
+  });
+
+  test("get the command", async () => {
+    const Reads = reads(input, {
+      from: { a: (_, self) => self.services.rate },
+      requiredIf: { salt: (_, self) => self.services.rate > 1 },
+    });
+    expect(await Reads.run({}, { services: { rate: 1 } })).toEqual({ a: 1 });
+    expect((await Reads.call({}, { services: { rate: 2 } })).reason).toBe("salt: is required");
+  });
+
+  test("are alone in that: a promise under a source is data", async () => {
+    const a = Promise.resolve(1);
+    expect((await reads(input, { from: { a: "user" } }).run({ user: { a } })).a).toBe(a);
+  });
+});
+
+test("a schema that makes itself anew at each level is parsed", async () => {
+  const Tree = (T) =>
+    z.object({
+      v: T,
+      get kids() {
+        return z.array(Tree(T));
+      },
+    });
+  const tree = (v) => ({ v: 1, kids: [{ v, kids: [] }] });
+  expect(await reads(Tree(z.number())).run(tree(2))).toEqual(tree(2));
+  expect((await reads(Tree(z.number())).call(tree())).reason).toBe("kids.0.v: is required");
+});
+
+describe("a validator that gives back the object it got", () => {
+  test.each([
+    ["ArkType", type({ id: "number" })],
+    ["zod", z.custom(() => true)],
+    ["Valibot", v.any()],
+  ])("does not make input and output live, with %s", async (_, schema) => {
+    const rollback = vi.fn(function () {
+      return [this.input.id, this.output.id];
+    });
+    const next = (self) => void self.context.id++;
+    const Counts = command("Counts", next, { input: schema, output: schema }, { rollback });
+    await Sequence.step(Counts).step(Counts).step(Fails).call({ id: 1 });
+    expect(rollback.mock.results.map(({ value }) => value)).toEqual([
+      [2, 3],
+      [1, 2],
+    ]);
+  });
+
+  const bump = (all) => Object.assign(all, { id: all.id + 1 });
+  test.each([
+    ["ArkType", type({ id: "number" }).pipe(bump)],
+    ["zod 4", z.preprocess(bump, z.object({ id: z.number() }))],
+    ["zod 3", zod3.preprocess(bump, zod3.object({ id: zod3.number() }))],
+  ])("cannot write to the context, with %s", async (_, schema) => {
+    const done = await reads(schema, { output: schema }).call({ id: 1 });
+    expect([done.result, done.context]).toEqual([{ id: 2 }, { id: 1 }]);
   });
 });
 
