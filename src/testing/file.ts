@@ -1,9 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { parseDocument, stringify } from "yaml";
 import { describe } from "../outcome/exception.js";
 import { printable } from "../text/printable.js";
+import { parseJson, toJson } from "./json.js";
+import { parseYaml, toYaml } from "./yaml.js";
 
 export const EXTENSION = /\.(json|ya?ml)$/i;
 
@@ -26,7 +27,7 @@ export function unreadable(path: string, cause: unknown): Error {
 export function writeData(path: string, data: unknown): void {
   const draft = draftBeside(path);
   try {
-    writeFileSync(draft, isJson(path) ? toJson(data) : toYaml(data));
+    writeFileSync(draft, isJson(path) ? toJson(data) : toFaithfulYaml(data));
     renameSync(draft, path);
   } finally {
     rmSync(draft, { force: true });
@@ -43,31 +44,14 @@ function isJson(path: string): boolean {
   return path.toLowerCase().endsWith(".json");
 }
 
-function toJson(data: unknown): string {
-  return `${JSON.stringify(data, null, 2)}\n`;
-}
-
 /** Some text does not survive YAML's plainer styles. JSON is YAML too, and serves for that. */
-function toYaml(data: unknown): string {
-  // Version 1.1 quotes `no` and `2024-01-01`, so that a reader of either version sees strings.
-  const text = stringify(data, { aliasDuplicateObjects: false, compat: "yaml-1.1" });
-  const read = parseDocument(decodeText(Buffer.from(text)));
-  return read.errors.length === 0 && toJson(read.toJS()) === toJson(data) ? text : toJson(data);
-}
-
-function parseJson(text: string): unknown {
-  const data = JSON.parse(text);
-  // JSON.parse keeps the last of two equal keys, and says nothing. JSON is YAML, whose parser does.
-  const repeated = parseDocument(text).errors.find((error) => error.code === "DUPLICATE_KEY");
-  if (repeated) throw repeated;
-  return data;
-}
-
-function parseYaml(text: string): unknown {
-  const document = parseDocument(text);
-  const [problem] = [...document.errors, ...document.warnings];
-  if (problem) throw problem;
-  return document.toJS();
+function toFaithfulYaml(data: unknown): string {
+  const [yaml, json] = [toYaml(data), toJson(data)];
+  try {
+    return toJson(parseYaml(decodeText(Buffer.from(yaml)))) === json ? yaml : json;
+  } catch {
+    return json;
+  }
 }
 
 /** UTF-16 shows by its byte-order mark, or by the zero byte in a first character that is ASCII. */

@@ -2,7 +2,8 @@ import { isDeepStrictEqual } from "node:util";
 import { whyUnstorable } from "../codec/codec.js";
 import { type SharedContext, type Values, viewOf } from "../context/context.js";
 import type { Execution } from "../execution/execution.js";
-import { DELETED, toPlain } from "./plain.js";
+import { TOO_DEEP } from "./limits.js";
+import { DELETED, isTooDeep, toPlain } from "./plain.js";
 
 /** A value as it was at one moment, or why it cannot be saved. */
 export type Snapshot = { readonly data: unknown } | { readonly problem: string };
@@ -59,6 +60,7 @@ export class Observer {
 
 export function snapshot(key: string, value: unknown): Snapshot {
   try {
+    if (isTooDeep(value)) return { problem: `${JSON.stringify(key)} ${TOO_DEEP}` };
     return { data: toPlain(value) };
   } catch (error) {
     return { problem: whyUnstorable(key, value) ?? `${JSON.stringify(key)}: ${error}` };

@@ -1,4 +1,5 @@
 import { decode, encode } from "../codec/codec.js";
+import { MAX_DEPTH, mayUnfold } from "./limits.js";
 
 const TAG = "$value";
 
@@ -11,7 +12,8 @@ export const DELETED = Object.freeze({ $deleted: true });
  */
 export function toPlain(value: unknown): unknown {
   const encoded = encode(value);
-  return isCircular(value, []) ? tagged(encoded) : opened(value);
+  const { size, written } = measure(value);
+  return mayUnfold(written, size) ? opened(value) : tagged(encoded);
 }
 
 function opened(value: unknown): unknown {
@@ -22,11 +24,19 @@ function opened(value: unknown): unknown {
   return sorted(Object.entries(value).map(([key, each]) => [key, opened(each)]));
 }
 
-export function fromPlain(data: unknown): unknown {
-  if (Array.isArray(data)) return data.map(fromPlain);
+export function fromPlain(data: unknown, read: (text: string) => unknown = decode): unknown {
+  if (Array.isArray(data)) return data.map((each) => fromPlain(each, read));
   if (!isRecord(data)) return data;
-  if (TAG in data) return decode(JSON.stringify(data[TAG]));
-  return Object.fromEntries(Object.entries(data).map(([key, each]) => [key, fromPlain(each)]));
+  if (TAG in data) return read(JSON.stringify(data[TAG]));
+  return Object.fromEntries(
+    Object.entries(data).map(([key, each]) => [key, fromPlain(each, read)]),
+  );
+}
+
+/** A circular value has no depth: it is saved flat, as one `$value`. */
+export function isTooDeep(value: unknown): boolean {
+  const { depth, size } = measure(value);
+  return depth > MAX_DEPTH && size < Infinity;
 }
 
 export function sorted(entries: Iterable<readonly [string, unknown]>): Record<string, unknown> {
@@ -43,8 +53,34 @@ function tagged(encoded: string): object {
   return { [TAG]: JSON.parse(encoded) };
 }
 
-function isCircular(value: unknown, above: readonly unknown[]): boolean {
-  if (!Array.isArray(value) && !isRecord(value)) return false;
-  const path = [...above, value];
-  return above.includes(value) || Object.values(value).some((each) => isCircular(each, path));
+interface Extent {
+  readonly depth: number;
+  /** How many values it unfolds into: without end, if it is circular. */
+  readonly size: number;
+}
+
+const LEAF: Extent = { depth: 0, size: 1 };
+const CIRCLE: Extent = { depth: 0, size: Infinity };
+
+/** Visits each object once, and looks no deeper than it must. `written` counts the values visited. */
+function measure(root: unknown): Extent & { written: number } {
+  const known = new Map<object, Extent>();
+  let written = 0;
+  const visit = (value: unknown, level: number): Extent => {
+    written++;
+    if (level > MAX_DEPTH || !(Array.isArray(value) || isRecord(value))) return LEAF;
+    const seen = known.get(value);
+    if (seen) return seen;
+
+    known.set(value, CIRCLE);
+    const extent = { depth: 1, size: 1 };
+    for (const each of Object.values(value)) {
+      const { depth, size } = visit(each, level + 1);
+      extent.depth = Math.max(extent.depth, depth + 1);
+      extent.size += size;
+    }
+    known.set(value, extent);
+    return extent;
+  };
+  return { ...visit(root, 0), written };
 }

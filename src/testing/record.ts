@@ -1,11 +1,13 @@
 import { checkOptions, type Rule, TEXT } from "../command/check-options.js";
+import { nameOf } from "../command/definition.js";
 import type { Execution } from "../execution/execution.js";
 import { executionOf } from "../execution/face.js";
 import type { CommandType, Middleware } from "../execution/scope.js";
 import { printable } from "../text/printable.js";
 import { Observer, type Snapshot, snapshot } from "./observer.js";
-import { NAMES, placesOf, selects, settingsOf } from "./settings.js";
+import { NAMES, type Places, placesOf, selects, settingsOf } from "./settings.js";
 import { clear, type Format, type Layout, save } from "./store.js";
+import { isUnrecorded } from "./unrecorded.js";
 
 export interface RecordOptions {
   /** Default: `test/fixtures`. */
@@ -33,7 +35,7 @@ const RULES = {
   layout: oneOf("file", "dir"),
 };
 
-/** The class that this process has recorded in each folder. */
+/** The class that this process has recorded at each place. */
 const owners = new Map<string, CommandType>();
 
 /**
@@ -42,65 +44,127 @@ const owners = new Map<string, CommandType>();
  */
 export function recordFixtures(options: RecordOptions = {}): Middleware {
   checkOptions("recordFixtures", options, RULES);
+  const batches = new WeakMap<Execution, Batch>();
+
   return async (command, next) => {
+    if (isUnrecorded()) return next();
     const execution = executionOf(command);
     const { type, name } = execution.plan;
     const isChosen =
       (type as { fixtures?: { save?: boolean } }).fixtures?.save ?? selects(options.commands, name);
     const observer = isChosen ? new Observer(execution) : undefined;
+    const outer = execution.parent && batches.get(execution.parent);
+    const batch = outer ?? new Batch(options);
+    batches.set(execution, batch);
     await next();
-    if (observer) record(execution, observer, options);
+
+    const troubles: unknown[] = [];
+    try {
+      if (observer) record(execution, observer, batch, options);
+    } catch (error) {
+      troubles.push(error);
+    }
+    // A command that was given up on may end after the outermost.
+    if (!outer || batch.isWritten) troubles.push(...batch.write());
+    if (troubles.length > 1) throw new AggregateError(troubles, "Some fixtures were not saved");
+    if (troubles.length > 0) throw troubles[0];
   };
 }
 
-function record({ plan, verdict }: Execution, observer: Observer, options: RecordOptions): void {
-  const { format = "json", layout = "file" } = options;
+type Entries = [key: string, data: unknown][];
+
+interface Fixture {
+  readonly places: Places;
+  readonly stub: Entries;
+  readonly mock: Entries;
+  /** Listed so that a replay does not take them for writes that are new. */
+  readonly omitted: string[];
+  readonly fault: Entries | undefined;
+}
+
+/** The last call of each class under one command, so that a loop writes its files once. */
+class Batch {
+  readonly #fixtures = new Map<string, Fixture>();
+  isWritten = false;
+
+  constructor(private readonly options: RecordOptions) {}
+
+  add(fixture: Fixture): void {
+    this.#fixtures.set(fixture.places.folder, fixture);
+  }
+
+  /** Writes what it can, and gives the errors of the rest. */
+  write(): unknown[] {
+    const { format = "json", layout = "file" } = this.options;
+    const errors: unknown[] = [];
+    for (const { places, stub, mock, omitted, fault } of this.#fixtures.values()) {
+      try {
+        if (places.stub) save(places.stub, stub, format, layout);
+        if (places.mock) save(places.mock, mock, format, layout);
+        if (omitted.length > 0) save(places.omitted, [["keys", omitted]], format, "file");
+        else clear(places.omitted);
+        if (fault) save(places.fault, fault, format, "file");
+        else clear(places.fault);
+      } catch (error) {
+        errors.push(error);
+      }
+    }
+    this.#fixtures.clear();
+    this.isWritten = true;
+    return errors;
+  }
+}
+
+function record(
+  { plan, verdict }: Execution,
+  observer: Observer,
+  batch: Batch,
+  options: RecordOptions,
+): void {
   const keys = settingsOf(plan.type).keys ?? options.keys;
   const places = placesOf(plan.type, options.dir);
-  if ((owners.get(places.folder) ?? plan.type) !== plan.type) {
-    throw new Error(
-      printable(
-        `Two classes named ${plan.name} share the fixture ${places.folder}: give one a static commandName`,
-      ),
-    );
-  }
-  owners.set(places.folder, plan.type);
+  claim(places, plan.type);
 
   const problems = new Set<string>();
-  const savable = (snapshots: Iterable<[string, Snapshot]>): [string, unknown][] =>
-    [...snapshots].flatMap(([key, taken]): [string, unknown][] => {
+  const savable = (snapshots: [string, Snapshot][]): Entries =>
+    snapshots.flatMap(([key, taken]): Entries => {
       if ("data" in taken) return [[key, taken.data]];
       problems.add(taken.problem);
       return [];
     });
-  const chosen = (snapshots: Map<string, Snapshot>): [string, unknown][] =>
+  const chosen = (snapshots: Map<string, Snapshot>): Entries =>
     savable([...snapshots].filter(([key]) => selects(keys, key)));
 
-  if (places.stub) save(places.stub, chosen(observer.reads), format, layout);
-
+  const stub = places.stub ? chosen(observer.reads) : [];
   const writes = places.mock ? observer.writes() : new Map<string, Snapshot>();
-  const mock = new Map(chosen(writes));
-  if (places.mock) save(places.mock, mock, format, layout);
-
-  // Listed so that a replay does not take them for writes that are new.
-  const omitted = [...writes.keys()].filter((key) => !mock.has(key)).sort();
-  if (omitted.length > 0) save(places.omitted, [["keys", omitted]], format, "file");
-  else clear(places.omitted);
-
-  if (verdict) {
-    const { status, reason, metadata } = verdict;
-    const fields = Object.entries({ status, reason, ...(metadata && { metadata }) });
-    save(
-      places.fault,
-      savable(fields.map(([key, value]) => [key, snapshot(key, value)])),
-      format,
-      "file",
+  const mock = chosen(writes);
+  const saved = new Map(mock);
+  const omitted = [...writes.keys()].filter((key) => !saved.has(key)).sort();
+  const fault =
+    verdict &&
+    savable(
+      (["status", "reason", "metadata"] as const)
+        .filter((key) => verdict[key] !== undefined)
+        .map((key) => [key, snapshot(key, verdict[key])]),
     );
-  } else clear(places.fault);
+  batch.add({ places, stub, mock, omitted, fault });
 
   if (problems.size > 0) {
     throw new TypeError(
       printable(`The fixture of ${plan.name} is saved in part: ${[...problems].join("; ")}`),
     );
   }
+}
+
+/** Throws if another class has been recorded at one of these places. */
+function claim({ folder, stub = folder, mock = folder }: Places, type: CommandType): void {
+  for (const place of [folder, stub, mock]) {
+    const owner = owners.get(place) ?? type;
+    if (owner === type) continue;
+    const [first, second] = [nameOf(owner), nameOf(type)];
+    const who = first === second ? `Two classes named ${first}` : `${first} and ${second}`;
+    const remedy = place === folder ? "a static commandName" : "another path";
+    throw new Error(printable(`${who} share the fixture ${place}: give one ${remedy}`));
+  }
+  for (const place of [folder, stub, mock]) owners.set(place, type);
 }

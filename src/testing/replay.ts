@@ -1,5 +1,6 @@
 import { AssertionError } from "node:assert";
 import { inspect, isDeepStrictEqual } from "node:util";
+import { decodeToCompare } from "../codec/codec.js";
 import { call, instantiate } from "../command/calling.js";
 import { checkOptions, OBJECT, TEXT } from "../command/check-options.js";
 import { checkCommandType } from "../command/children.js";
@@ -14,6 +15,7 @@ import { Observer, type Snapshot } from "./observer.js";
 import { fromPlain } from "./plain.js";
 import { placesOf, selects, settingsOf } from "./settings.js";
 import { load, missing } from "./store.js";
+import { unrecorded } from "./unrecorded.js";
 
 export interface ReplayOptions {
   /** Default: `test/fixtures`. */
@@ -32,10 +34,10 @@ export async function replayFixture<Instance extends Command>(
   checkCommandType("replayFixture", type);
   checkOptions("replayFixture", options, { dir: TEXT, services: OBJECT });
   const places = placesOf(type, options.dir);
-  const stub = places.stub ? required(places.stub) : new Map();
-  const mock = places.mock ? required(places.mock) : undefined;
+  const stub = places.stub ? required(places.stub, places.inherited.stub) : new Map();
+  const mock = places.mock ? required(places.mock, places.inherited.mock) : undefined;
   const status = load(places.fault)?.get("status") ?? "success";
-  const omitted = [load(places.omitted)?.get("keys")].flat();
+  const omitted = new Set([load(places.omitted)?.get("keys")].flat());
 
   const context = Object.fromEntries([...stub].map(([key, data]) => [key, fromPlain(data)]));
   const execution = instantiate(type, context);
@@ -43,7 +45,7 @@ export async function replayFixture<Instance extends Command>(
   execution.sharesContext = status !== "invalid";
   const observer = new Observer(execution);
   // It rejects only under `rethrow`, and then the status says the same.
-  await Promise.allSettled([call(execution, { services: options.services })]);
+  await Promise.allSettled([unrecorded(() => call(execution, { services: options.services }))]);
 
   const { verdict } = execution;
   if (status !== statusOf(execution)) {
@@ -58,16 +60,23 @@ export async function replayFixture<Instance extends Command>(
   if (mock) {
     const { keys } = settingsOf(type);
     const writes = observer.writes();
-    const fresh = [...writes.keys()].filter((key) => !omitted.includes(key) && selects(keys, key));
+    const fresh = [...writes.keys()].filter((key) => !omitted.has(key) && selects(keys, key));
     for (const key of new Set([...mock.keys(), ...fresh])) {
-      // Two invalid dates are equal only as data.
-      if (isDeepStrictEqual(writes.get(key), { data: mock.get(key) })) continue;
+      const write = writes.get(key);
+      if (write && "data" in write && mock.has(key) && isSame(write.data, mock.get(key))) continue;
       const expected = mock.has(key) ? fromPlain(mock.get(key)) : NO_WRITE;
-      const actual = writtenValue(writes.get(key));
-      if (!isDeepStrictEqual(actual, expected)) throw mismatch(type, key, expected, actual);
+      throw mismatch(type, key, expected, writtenValue(write));
     }
   }
   return execution.command as Finished<Instance>;
+}
+
+/** Two invalid dates are equal only as data, and two sets in another order only as values. */
+function isSame(first: unknown, second: unknown): boolean {
+  return (
+    isDeepStrictEqual(first, second) ||
+    isDeepStrictEqual(fromPlain(first, decodeToCompare), fromPlain(second, decodeToCompare))
+  );
 }
 
 const NO_WRITE = Symbol("no write");
@@ -77,10 +86,17 @@ function writtenValue(write: Snapshot | undefined): unknown {
   return "data" in write ? fromPlain(write.data) : new TypeError(write.problem);
 }
 
-function required(place: string): Map<string, unknown> {
-  const values = load(place);
+function required(place: string, inherited: string | undefined): Map<string, unknown> {
+  const values = load(place) ?? (inherited && load(inherited));
   if (!values) throw missing(place);
   return values;
+}
+
+function show(value: unknown): string {
+  const isTemporal = Object.prototype.toString.call(value).startsWith("[object Temporal.");
+  return isTemporal
+    ? String(value)
+    : inspect(value, { depth: null, breakLength: Infinity, compact: true });
 }
 
 function mismatch(
@@ -90,13 +106,13 @@ function mismatch(
   actual: unknown,
   note = "",
 ): Error {
-  const show = (value: unknown): string =>
+  const told = (value: unknown): string =>
     value === NO_WRITE
       ? "no write"
       : value instanceof Error
         ? `a value that cannot be saved: ${value.message}`
-        : inspect(value, { depth: null, breakLength: Infinity, compact: true });
-  const message = `${nameOf(type)} differs from its fixture in "${key}": expected ${show(expected)}, got ${show(actual)}${note}`;
+        : show(value);
+  const message = `${nameOf(type)} differs from its fixture in "${key}": expected ${told(expected)}, got ${told(actual)}${note}`;
   const [wanted, got] = [expected, actual].map((value) => (value === NO_WRITE ? undefined : value));
   return Object.assign(
     new AssertionError({ message: printable(message), expected: wanted, actual: got }),

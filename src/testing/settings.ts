@@ -44,15 +44,22 @@ export interface Places {
   readonly mock: string | undefined;
   readonly fault: string;
   readonly omitted: string;
+  /** The paths that a parent class names. They are its files, which a subclass may only read. */
+  readonly inherited: { readonly stub?: string; readonly mock?: string };
 }
 
 export function placesOf(type: CommandType, dir = "test/fixtures"): Places {
   const name = nameOf(type);
   const folder = resolve(dir, kebab(name) || Buffer.from(name).toString("hex"));
   const settings = settingsOf(type);
+  const inherited: { stub?: string; mock?: string } = {};
   const place = (part: "stub" | "mock"): string | undefined => {
-    const own = settings[part] ?? true;
-    return typeof own === "string" ? resolve(dir, own) : own ? join(folder, part) : undefined;
+    const setting = settings[part] ?? true;
+    if (typeof setting === "string") {
+      if (Object.hasOwn(type, "fixtures")) return resolve(dir, setting);
+      inherited[part] = resolve(dir, setting);
+    }
+    return setting ? join(folder, part) : undefined;
   };
   return {
     folder,
@@ -60,5 +67,6 @@ export function placesOf(type: CommandType, dir = "test/fixtures"): Places {
     mock: place("mock"),
     fault: join(folder, "fault"),
     omitted: join(folder, "omitted"),
+    inherited,
   };
 }

@@ -9,9 +9,11 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { kindOf } from "../context/context.js";
+import { describe } from "../outcome/exception.js";
 import { fromSafeName, toSafeName } from "../text/safe-name.js";
 import { draftBeside, EXTENSION, readData, unreadable, writeData } from "./file.js";
-import { fromPlain, isRecord, sorted } from "./plain.js";
+import { refusal, TOO_DEEP } from "./limits.js";
+import { fromPlain, isRecord, isTooDeep, sorted } from "./plain.js";
 
 export type Format = "json" | "yaml";
 export type Layout = "file" | "dir";
@@ -92,8 +94,8 @@ function loadFolder(folder: string): Map<string, unknown> {
 /** Removes a file, or a folder of data files. A `static fixtures` path may name any folder. */
 function remove(path: string): void {
   if (statSync(path).isDirectory()) {
-    const own = dataFilesIn(path);
-    const foreign = readdirSync(path).find((name) => !name.startsWith(".") && !own.includes(name));
+    const own = new Set(dataFilesIn(path));
+    const foreign = readdirSync(path).find((name) => !name.startsWith(".") && !own.has(name));
     if (foreign) throw new Error(`${path} is not a fixture's folder: it holds ${foreign}`);
   }
   rmSync(path, { recursive: true });
@@ -104,10 +106,13 @@ function dataFilesIn(folder: string): string[] {
 }
 
 function checked(path: string, key: string, data: unknown): unknown {
+  let value: unknown;
   try {
-    fromPlain(data);
-    return data;
+    value = fromPlain(data);
   } catch (cause) {
-    throw unreadable(path, new Error(`the $value under "${key}" is not valid`, { cause }));
+    const why = `the $value under "${key}" is not valid: ${describe(cause).message}`;
+    throw unreadable(path, new Error(why, { cause }));
   }
+  if (isTooDeep(value)) throw unreadable(path, refusal([key], TOO_DEEP));
+  return data;
 }
