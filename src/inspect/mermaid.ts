@@ -40,15 +40,10 @@ class Chart {
       else {
         if (stage.if) open = this.#ask("if", stage.if, "yes", open, bypassing);
         if (stage.unless) open = this.#ask("unless", stage.unless, "no", open, bypassing);
-        const before = open;
         open =
           stage.kind === "step"
-            ? this.#step(stage.type, before, stage.optional ? " (optional)" : "")
-            : this.#group("parallel", () =>
-                stage.types.length > 0
-                  ? stage.types.flatMap((type) => this.#step(type, before))
-                  : [...before],
-              );
+            ? this.#step(stage.type, open, stage.optional ? " (optional)" : "")
+            : this.#parallel(stage.types, open);
       }
       open = [...open, ...bypassing];
     }
@@ -77,6 +72,16 @@ class Chart {
     const nested = stagesOf(type);
     if (nested?.length) return this.#group(label, () => this.stages(nested, tails));
     return [`${this.node("[", label, "]", tails)} -->`];
+  }
+
+  #parallel(types: readonly CommandType[], tails: readonly Tail[]): Tail[] {
+    // Many ends and many starts meet at one point. A step and the way round it need none.
+    const areMany = tails.length > 2 || tails.filter((tail) => tail.endsWith(">")).length > 1;
+    const from =
+      areMany && types.length > 1 ? [`${this.node("((", "join", "))", tails)} -->`] : tails;
+    return this.#group("parallel", () =>
+      types.length > 0 ? types.flatMap((type) => this.#step(type, from)) : [...from],
+    );
   }
 
   #group(label: string, draw: () => Tail[]): Tail[] {

@@ -88,3 +88,10 @@ test("an empty sequence is drawn, and a plain command is refused", async () => {
   expect((await parsed(Sequence.parallel([]))).arrows).toEqual(["Sequence -> done"]);
   expect(() => toMermaid(command("Plain"))).toThrow("expected a class that extends Sequence");
 });
+
+test.each([2, 20])("two groups of %i in a row meet at one point", async (size) => {
+  const group = (name) => Array.from({ length: size }, () => command(name));
+  const { arrows } = await parsed(Sequence.parallel(group("A")).parallel(group("B")));
+  const each = (arrow) => Array(size).fill(arrow);
+  expect(arrows).toEqual(["Sequence -> A", "A -> join", "join -> B", "B -> done"].flatMap(each));
+});
