@@ -1,6 +1,8 @@
 import type { Services } from "../context/services.js";
 import type { FaultOptions, Middleware, Scope, SuppressedError } from "../execution/scope.js";
 import type { TransactionAdapter } from "../policies/open-transaction.js";
+import { errorText } from "../text/error-text.js";
+import { printable } from "../text/printable.js";
 import { COUNT, checkOptions, FUNCTION, OBJECT } from "./check-options.js";
 import { SHARED_RULES } from "./options.js";
 
@@ -36,8 +38,8 @@ const DEFAULTS: Scope = {
   wrapErrorsIn: undefined,
   maxDepth: 256,
   onSuppressedError: ({ command, phase, error }) => {
-    const name = JSON.stringify(command.toJSON().command);
-    console.error("behest: suppressed an error in %s of %s:", phase, name, error);
+    const where = printable(`${phase} of "${command.toJSON().command}"`);
+    console.error("behest: suppressed an error in %s: %s", where, errorText(error));
   },
 };
 

@@ -3,11 +3,12 @@ import type { Command } from "../command/command.js";
 import { executionOf } from "../execution/face.js";
 import type { Middleware } from "../execution/scope.js";
 import { summaryOf } from "../execution/summary.js";
-import { describe } from "../outcome/exception.js";
+import type { Summary } from "../outcome/status.js";
 import { printable } from "../text/printable.js";
+import { loggable, loggableError } from "./loggable.js";
 import { formatProfile } from "./profile.js";
 
-/** pino's way of logging, which `console` follows too. */
+/** pino's way of logging, which `console` follows too. A winston logger fits, and is called its own way. */
 export type Logger = Record<
   "info" | "warn" | "error",
   (record: object, message: string) => unknown
@@ -33,44 +34,38 @@ export function logTo(logger: Logger, options: LogOptions = {}): Middleware {
   checkOptions("logTo", options, { profile: BOOLEAN, comments: BOOLEAN });
   const missing = Object.values(LEVELS).find((level) => typeof logger?.[level] !== "function");
   if (missing) throw new TypeError(`logTo: expected a logger, but it has no ${missing}()`);
-  const logged = new WeakSet<Command>();
+  const { profile, comments } = options;
+  const isWinston = "transports" in logger && "write" in logger;
+  const profiled = new WeakSet<Command>();
 
   return async (command, next) => {
-    logged.add(command);
+    if (profile) profiled.add(command);
     await next();
 
     const execution = executionOf(command);
     const { parent, verdict, attempt, extras } = execution;
-    const summary = summaryOf(execution);
-    const isOutermost = !parent || !logged.has(parent.command);
-    const began = verdict?.origin === execution && verdict.cause !== undefined;
-    const record = {
-      ...summary,
-      ...(summary.metadata && { metadata: withPlainErrors(summary.metadata) }),
-      ...(parent && { parent: parent.index }),
-      ...(attempt > 1 && { attempts: attempt }),
-      ...(began && { err: plainError(verdict.cause) }),
-      ...(options.comments && extras?.comments.length && { comments: [...extras.comments] }),
-      ...(options.profile && isOutermost && { profile: formatProfile(command).split("\n") }),
-    };
-    const message = `${summary.command} ${summary.status}${summary.reason ? `: ${summary.reason}` : ""}`;
-    logger[LEVELS[summary.status]](record, printable(message));
+    // The summary is fresh, so it is filled in and not copied.
+    const record: LogRecord = summaryOf(execution);
+    record.cmdId = printable(record.cmdId);
+    record.command = printable(record.command);
+    if (record.reason) record.reason = printable(record.reason);
+    if (record.metadata) record.metadata = loggable(record.metadata);
+    if (parent) record.parent = parent.index;
+    if (attempt > 1) record.attempts = attempt;
+    if (verdict?.origin === execution && verdict.cause !== undefined) {
+      record.err = loggableError(verdict.cause);
+    }
+    if (comments && extras?.comments.length) record.comments = loggable(extras.comments);
+    if (profile && !(parent && profiled.has(parent.command))) {
+      record.profile = formatProfile(command).split("\n");
+    }
+
+    const level = LEVELS[record.status];
+    const message = `${record.command} ${record.status}${record.reason ? `: ${record.reason}` : ""}`;
+    if (isWinston) (logger[level] as (info: object) => unknown)({ ...record, message });
+    else logger[level](record, message);
   };
 }
 
-/** `console` would print an `Error`'s message raw, and its other properties may hold anything. */
-function plainError(cause: unknown): object {
-  const { name, message } = describe(cause);
-  return { name, message, ...(cause instanceof Error && { stack: cause.stack }) };
-}
-
-/** It goes as deep as `console` prints. */
-function withPlainErrors(value: unknown, depth = 2): unknown {
-  if (value instanceof Error) return plainError(value);
-  if (depth === 0) return value;
-  if (Array.isArray(value)) return value.map((each) => withPlainErrors(each, depth - 1));
-  if (value?.constructor !== Object) return value;
-  return Object.fromEntries(
-    Object.entries(value).map(([key, each]) => [key, withPlainErrors(each, depth - 1)]),
-  );
-}
+type Extra = "metadata" | "parent" | "attempts" | "err" | "comments" | "profile";
+type LogRecord = Omit<Summary, Extra> & { [Key in Extra]?: unknown };

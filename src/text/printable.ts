@@ -1,5 +1,5 @@
 /** Control characters, line separators, and the marks that reorder text on screen. */
-const UNPRINTABLE = /[\p{Cc}\p{Cs}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
+const UNPRINTABLE = /[\p{Cc}\p{Cs}\u2028\u2029\p{Bidi_Control}]/gu;
 
 /** A user's text on one line, with nothing in it that could steer a terminal. */
 export function printable(text: unknown): string {

@@ -167,7 +167,7 @@ describe("logTo", () => {
       }),
     );
     const [record] = await logsOf(Hostile);
-    expect(record.reason).toBe(HOSTILE);
+    expect(record.reason).toBe(String.raw`a\nforged\u000d\u001b[2J\u009b\u202e\u2028%s`);
     expect(record.msg).not.toMatch(/[\p{Cc}\u202e]/u);
 
     let printed = "";
