@@ -93,3 +93,48 @@ test("only error marks a span as failed, and no span holds the context", async (
     "hunter2",
   );
 });
+
+test("a failed span has the exception's type, and its causes in the stack trace", async () => {
+  const spans = await spansOf(Sequence.step(command("Slow", () => sleep(20), { timeout: 1 })));
+  expect([
+    spans.Slow.events[0].attributes["exception.type"],
+    spans.Slow.attributes["error.type"],
+    spans.Sequence.attributes["error.type"],
+  ]).toEqual(["TimeoutError", "TimeoutError", "TimeoutError"]);
+
+  class QueryError extends Error {
+    code = 7;
+  }
+  const { Throws } = await spansOf(throwing(new QueryError("no", { cause: new Error("taken") })));
+  expect(Throws.events[0].attributes).toMatchObject({
+    "exception.type": "QueryError",
+    "exception.stacktrace": expect.stringMatching(/tracing\.test\.ts.*taken/s),
+  });
+  const { Busy } = await spansOf(command("Busy", (self) => self.error("order 17 is busy")));
+  expect(Busy.attributes["error.type"]).toBe("_OTHER");
+});
+
+const inSpan = (name, work) =>
+  tracer.startActiveSpan(name, (span) => work().finally(() => span.end()));
+
+test("a child started inside the user's own span nests in it", async () => {
+  const Charge = command(
+    "Charge",
+    (self) => inSpan("paying", () => self.step(command("Pay"))),
+    {},
+    {
+      async rollback() {
+        await inSpan("refunding", () => command("Refund").call(this.context));
+        await command("Notify").call(this.context);
+      },
+    },
+  );
+  const Flow = Sequence.with({ use: [(_, next) => inSpan("around", next)] });
+  expect(parentsIn(await spansOf(Flow.step(Charge).step(Fails)))).toMatchObject({
+    Charge: "around",
+    paying: "Charge",
+    Pay: "paying",
+    Refund: "refunding",
+    Notify: "Charge",
+  });
+});
