@@ -14,6 +14,7 @@ export type Logger = Record<
   (record: object, message: string) => unknown
 >;
 
+/** The options of `logTo`. */
 export interface LogOptions {
   /** Adds the lines of `formatProfile` to the record of the outermost command. */
   profile?: boolean | undefined;

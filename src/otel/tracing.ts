@@ -15,6 +15,7 @@ import { summaryOf } from "../execution/summary.js";
 import { describe } from "../outcome/exception.js";
 import { errorText } from "../text/error-text.js";
 
+/** The options of `tracing`. */
 export interface TracingOptions {
   /** Default: the global provider's tracer named `behest`. */
   tracer?: Tracer | undefined;

@@ -9,6 +9,7 @@ import { NAMES, type Places, placesOf, selects, settingsOf } from "./settings.js
 import { clear, type Format, type Layout, save } from "./store.js";
 import { isUnrecorded } from "./unrecorded.js";
 
+/** The options of `recordFixtures`. */
 export interface RecordOptions {
   /** Default: `test/fixtures`. */
   dir?: string | undefined;

@@ -17,6 +17,7 @@ import { placesOf, selects, settingsOf } from "./settings.js";
 import { load, missing } from "./store.js";
 import { unrecorded } from "./unrecorded.js";
 
+/** The options of `replayFixture`. */
 export interface ReplayOptions {
   /** Default: `test/fixtures`. */
   dir?: string | undefined;
