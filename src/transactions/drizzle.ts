@@ -1,34 +1,79 @@
 import type { TransactionAdapter } from "../policies/open-transaction.js";
-import { adapterFor, checkCanCommit, type ServiceKey, survivingErrors } from "./adapter.js";
+import { adapterFor, type ServiceKey } from "./adapter.js";
+import { type Dialect, dialectThatWrites, mysql, other, sqlite } from "./dialects.js";
+import { survivingErrors, type Work } from "./driver.js";
+import { intercept, textOf, watchClient } from "./guard.js";
 
 interface Drizzle {
   /** On SQLite drivers. */
   readonly resultKind?: "sync" | "async";
-  readonly session?: { readonly client?: unknown };
-  transaction(work: (transaction: Drizzle) => Promise<void>): Promise<void>;
-  /** SQLite drivers have none, and need no check: a failed statement leaves their transaction sound. */
+  readonly dialect?: { escapeName(name: string): string; escapeParam(index: number): string };
+  readonly session?: { readonly client?: Client };
+  /** On transactions. */
+  readonly rollback?: unknown;
+  transaction(work: Work<Drizzle>, options?: object): Promise<unknown>;
+  /** SQLite drivers have `run` in its place. */
   execute?(sql: string): PromiseLike<unknown>;
+  run?(sql: string): PromiseLike<unknown>;
 }
 
-/** For Drizzle on an asynchronous driver. Its nested transactions are savepoints. */
+/** What tells the clients of Drizzle's drivers apart. */
+interface Client {
+  readonly query?: unknown;
+  readonly transaction?: unknown;
+  /** On a pool of `pg`. */
+  readonly totalCount?: number;
+  readonly options?: { readonly max?: number };
+  /** On a pool of mysql2. */
+  readonly getConnection?: unknown;
+  readonly pool?: { readonly config?: { readonly connectionLimit?: number } };
+}
+
+/** For Drizzle on an asynchronous driver. The service is a database, or a transaction of the caller's. */
 export function drizzleTransaction(key: ServiceKey): TransactionAdapter {
   return adapterFor<Drizzle>(key, {
     adapter: "drizzleTransaction",
     expects: "a Drizzle database",
     method: "transaction",
-    async transact(database, work, nested) {
-      if (database.resultKind === "sync") {
-        throw new TypeError(
-          `drizzleTransaction: services.${key} is on a synchronous driver, such as better-sqlite3, ` +
-            "which would commit at the first await. Use an asynchronous driver, such as libsql",
-        );
-      }
-      await database.transaction((transaction) =>
-        survivingErrors(nested ? undefined : transaction.session?.client, async () => {
-          await work(transaction);
-          await checkCanCommit(async () => transaction.execute?.("SELECT 1"));
-        }),
-      );
+    objectTo: (database) =>
+      database.resultKind === "sync"
+        ? "is on a synchronous driver, such as better-sqlite3, which would commit at the first " +
+          "await. Use an asynchronous driver, such as libsql"
+        : undefined,
+    dialect: dialectOf,
+    query: async (database, sql) => (database.execute ?? database.run)?.call(database, sql),
+    isTransaction: (database) => typeof database.rollback === "function",
+    soleConnection,
+    begin: (database, work, isolationLevel) =>
+      database.transaction(
+        (transaction) => survivingErrors(transaction.session?.client, () => work(transaction)),
+        isolationLevel && { isolationLevel },
+      ),
+    nest: (transaction, work) => transaction.transaction(work),
+    watch({ session = {} }, guard) {
+      if (session.client?.query) return watchClient(session.client, guard);
+      return intercept(session, {
+        prepareQuery(prepare, args) {
+          guard.check(textOf(args[0]));
+          return prepare(...args);
+        },
+      });
     },
   });
+}
+
+function dialectOf({ resultKind, dialect, session }: Drizzle): Dialect {
+  if (resultKind) return sqlite;
+  const found = dialect && dialectThatWrites(dialect.escapeName("a") + dialect.escapeParam(0));
+  // MySQL's drivers over HTTP drop an isolation level without a word.
+  return !found || (found === mysql && !session?.client?.query) ? other : found;
+}
+
+function soleConnection({ resultKind, session }: Drizzle): object | undefined {
+  const client = session?.client;
+  if (!client) return undefined;
+  if (client.totalCount !== undefined) return client.options?.max === 1 ? client : undefined;
+  if (client.getConnection) return client.pool?.config?.connectionLimit === 1 ? client : undefined;
+  // A SQLite client that has transactions of its own, as libsql has, opens a connection for each.
+  return (resultKind ? !client.transaction : client.query) ? client : undefined;
 }

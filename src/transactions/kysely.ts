@@ -1,34 +1,82 @@
-import type { TransactionAdapter } from "../policies/open-transaction.js";
-import { adapterFor, checkCanCommit, inSavepoint, type ServiceKey } from "./adapter.js";
+import type { Isolation, TransactionAdapter } from "../policies/open-transaction.js";
+import { adapterFor, type ServiceKey } from "./adapter.js";
+import { dialectThatWrites } from "./dialects.js";
+import type { Work } from "./driver.js";
+import { intercept, textOf } from "./guard.js";
 
 interface Kysely {
   readonly isTransaction: boolean;
-  transaction(): { execute(work: (transaction: Kysely) => Promise<void>): Promise<void> };
+  transaction(): Builder;
   executeQuery(query: object): Promise<unknown>;
+  withPlugin(plugin: object): Kysely;
+  getExecutor(): {
+    compileQuery(node: object, queryId: object): { sql: string };
+    provideConnection(use: (connection: object) => Promise<object>): Promise<object>;
+  };
 }
 
-/** For Kysely. It refuses a nested `transaction()`, so savepoints are made in SQL. */
+interface Builder {
+  setIsolationLevel(isolation: Isolation): Builder;
+  execute(work: Work<Kysely>): Promise<unknown>;
+}
+
+/** For Kysely. The service is a `Kysely`, or a `Transaction` of the caller's. */
 export function kyselyTransaction(key: ServiceKey): TransactionAdapter {
   return adapterFor<Kysely>(key, {
     adapter: "kyselyTransaction",
     expects: "a Kysely instance",
     method: "executeQuery",
-    transact(database, work) {
-      if (database.isTransaction)
-        return inSavepoint(
-          (sql) => raw(database, sql),
-          () => work(database),
-        );
-      return database.transaction().execute(async (transaction) => {
-        await work(transaction);
-        await checkCanCommit(() => raw(transaction, "SELECT 1"));
+    dialect: (database) =>
+      dialectThatWrites(database.getExecutor().compileQuery(SAMPLE, { queryId: "sample" }).sql),
+    query: raw,
+    isTransaction: (database) => database.isTransaction,
+    soleConnection,
+    begin(database, work, isolation) {
+      const builder = database.transaction();
+      return (isolation ? builder.setIsolationLevel(isolation) : builder).execute(work);
+    },
+    copy: (transaction) => transaction.withPlugin(NO_CHANGE),
+    async watch(transaction, guard) {
+      const connection = await transaction.getExecutor().provideConnection(async (it) => it);
+      return intercept(connection, {
+        executeQuery: (send, args) => guard.pass(textOf(args[0]), () => send(...args)),
       });
     },
   });
 }
 
+const SAMPLE = {
+  kind: "RawNode",
+  sqlFragments: ["", "", ""],
+  parameters: [
+    { kind: "IdentifierNode", name: "a" },
+    { kind: "ValueNode", value: 1 },
+  ],
+};
+
+const NO_CHANGE = {
+  transformQuery: ({ node }: { node: unknown }) => node,
+  transformResult: async ({ result }: { result: unknown }) => result,
+};
+
 /** Builds what `CompiledQuery.raw` would, since the driver is not imported. */
 function raw(database: Kysely, sql: string): Promise<unknown> {
   const query = { kind: "RawNode", sqlFragments: [sql], parameters: [] };
   return database.executeQuery({ sql, parameters: [], query, queryId: { queryId: sql } });
+}
+
+const isBound = new WeakMap<Kysely, boolean>();
+
+/** One from `db.connection()` shows itself only by having its connection at once. A pool never has. */
+async function soleConnection(database: Kysely): Promise<object | undefined> {
+  if (!isBound.has(database)) {
+    let given = false;
+    const giving = database.getExecutor().provideConnection(async (connection) => {
+      given = true;
+      return connection;
+    });
+    isBound.set(database, given);
+    await giving;
+  }
+  return isBound.get(database) ? database : undefined;
 }

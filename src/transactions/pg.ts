@@ -1,75 +1,77 @@
-import type { TransactionAdapter } from "../policies/open-transaction.js";
-import {
-  adapterFor,
-  cannotCommit,
-  inSavepoint,
-  type ServiceKey,
-  survivingErrors,
-} from "./adapter.js";
+import type { Isolation, TransactionAdapter } from "../policies/open-transaction.js";
+import { adapterFor, type ServiceKey } from "./adapter.js";
+import { postgres } from "./dialects.js";
+import { survivingErrors, type Work } from "./driver.js";
+import { cannotCommit } from "./errors.js";
+import { watchClient } from "./guard.js";
 
 interface Client {
-  query(sql: string): Promise<{ command: string }>;
+  /** PGlite 0.3 gives no `command`. */
+  query(sql: string): Promise<{ command?: string }>;
 }
 
 interface Pool extends Client {
   readonly totalCount: number;
+  readonly options?: { readonly max?: number };
   connect(): Promise<Client & { release(destroy: boolean): void }>;
 }
 
-type Work = (client: Client) => Promise<unknown>;
-
-/** For node-postgres. The service is a `Pool`, or a `Client`, whose transactions take turns. */
+/** For node-postgres. The service is a `Pool`, or a `Client` or PGlite, whose transactions take turns. */
 export function pgTransaction(key: ServiceKey): TransactionAdapter {
-  return adapterFor<Client | Pool>(key, {
+  const expects = "a pg Pool or Client";
+  return adapterFor<Client>(key, {
     adapter: "pgTransaction",
-    expects: "a pg Pool or Client",
+    expects,
     method: "query",
-    transact(database, work, nested) {
-      if (nested)
-        return inSavepoint(
-          (sql) => database.query(sql),
-          () => work(database),
-        );
-      return "totalCount" in database ? onPool(database, work) : onClient(database, work);
+    objectTo(database) {
+      const foreign = Object.entries(FOREIGN).find(([method]) => method in database);
+      return foreign && `must be ${expects}, but it looks like ${foreign[1]}`;
     },
+    dialect: () => postgres,
+    query: (database, sql) => database.query(sql),
+    isTransaction: () => false,
+    soleConnection: (database) => (isPool(database) ? undefined : database),
+    hold: (database, work) =>
+      isPool(database) && database.options?.max === 1 ? borrow(database, work) : work(database),
+    begin: (database, work, isolation) =>
+      isPool(database)
+        ? borrow(database, (client) => begin(client, work, isolation))
+        : survivingErrors(database, () => begin(database, work, isolation)),
+    watch: watchClient,
   });
 }
 
-async function onPool(pool: Pool, work: Work): Promise<void> {
+/** These have `query()` too, and would run each statement on any connection of their pool. */
+const FOREIGN = {
+  getConnection: "a MySQL pool",
+  beginTransaction: "a MySQL connection",
+  getQueryInterface: "Sequelize",
+  createQueryRunner: "a TypeORM data source",
+};
+
+function isPool(database: Client): database is Pool {
+  return "totalCount" in database;
+}
+
+/** Clients that could not roll back, and so must not be used again. */
+const broken = new WeakSet<Client>();
+
+async function borrow(pool: Pool, work: Work<Client>): Promise<unknown> {
   const client = await pool.connect();
-  let broken = false;
   try {
-    await inTransaction(client, work, () => {
-      broken = true;
-    });
+    return await survivingErrors(client, () => work(client));
   } finally {
-    client.release(broken);
+    client.release(broken.has(client));
   }
 }
 
-const lastOnClient = new WeakMap<Client, Promise<unknown>>();
-
-function onClient(client: Client, work: Work): Promise<void> {
-  const mine = Promise.allSettled([lastOnClient.get(client)]).then(() =>
-    inTransaction(client, work),
-  );
-  lastOnClient.set(client, mine);
-  return mine;
-}
-
-function inTransaction(
-  client: Client,
-  work: Work,
-  onBroken = (): void => undefined,
-): Promise<void> {
-  return survivingErrors(client, async () => {
-    try {
-      await client.query("BEGIN");
-      await work(client);
-      if ((await client.query("COMMIT")).command === "ROLLBACK") throw cannotCommit();
-    } catch (error) {
-      await client.query("ROLLBACK").catch(onBroken);
-      throw error;
-    }
-  });
+async function begin(client: Client, work: Work<Client>, isolation?: Isolation): Promise<void> {
+  try {
+    await client.query(isolation ? `BEGIN ISOLATION LEVEL ${isolation}` : "BEGIN");
+    await work(client);
+    if ((await client.query("COMMIT")).command === "ROLLBACK") throw cannotCommit();
+  } catch (error) {
+    await client.query("ROLLBACK").catch(() => broken.add(client));
+    throw error;
+  }
 }

@@ -1,422 +1,34 @@
-import { PGlite } from "@electric-sql/pglite";
-import { configure, failure, Procedure, Sequence, success } from "behest";
-import { drizzleTransaction, pgTransaction } from "behest/transactions";
-import { drizzle as onPglite } from "drizzle-orm/pglite";
+import { configure } from "behest";
+import {
+  drizzleTransaction,
+  isConflict,
+  pgTransaction,
+  prismaTransaction,
+} from "behest/transactions";
 import { drizzle as onSqlJs } from "drizzle-orm/sql-js";
-import fc from "fast-check";
+import mysql from "mysql2";
 import pg from "pg";
 import initSqlJs from "sql.js";
-import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test, vi } from "vitest";
-import { z } from "zod";
+import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { startPostgres } from "../../examples/queue/postgres.js";
-import { command, Fails, sleep, suppressed, throwing } from "../support/commands.js";
-import { drivers } from "./drivers.js";
+import { throwing } from "../support/commands.js";
+import { basics } from "./basics.js";
+import { conflicts } from "./conflicts.js";
+import { onPglite, onPostgres } from "./drivers.js";
+import { integrity } from "./integrity.js";
+import { atomic } from "./world.js";
 
 let server;
 beforeAll(async () => {
   server = await startPostgres();
 });
 afterAll(() => server.stop());
+const url = () => server.url;
 
-const pglite = {
-  ...drivers.Drizzle,
-  open() {
-    const client = new PGlite();
-    return {
-      db: onPglite(client),
-      borrowed: () => Number(client.isInTransaction()),
-      close: () => client.close(),
-    };
-  },
-};
-
-const Atomic = Sequence.with({ transactional: true });
-const atomic = (body, options = {}, methods = {}) =>
-  command("Atomic", body, { transactional: true, ...options }, methods);
-
-describe.each(Object.entries({ ...drivers, "Drizzle on PGlite": pglite }))("%s", (name, driver) => {
-  const { query } = driver;
-  let connection;
-  let log;
-  const insert = ({ db }, text) => query(db, `insert into notes values ('${text}')`);
-  const notes = async () =>
-    (await query(connection.db, "select text from notes order by 1")).map((row) => row.text);
-  const swallowError = ({ services }) => query(services.db, "select 1/0").catch(() => {});
-
-  /** Writes a note, and logs its afterCommit and its rollback with where each ran. */
-  const writes = (text, then = () => {}, options = {}, methods = {}) =>
-    command(
-      text,
-      async (self) => {
-        await insert(self.services, text);
-        self.afterCommit(() => log.push(`committed ${text}${where(self)}`));
-        return then(self);
-      },
-      options,
-      {
-        rollback({ databaseUndone }) {
-          log.push(`${databaseUndone ? "gone" : "undo"} ${text}${where(this)}`);
-        },
-        ...methods,
-      },
-    );
-  const where = (self) => (self.services.db === connection.db ? "" : " inside");
-
-  beforeAll(() => {
-    connection = driver.open(server.url);
-  });
-  afterAll(() => connection.close());
-  beforeEach(async () => {
-    log = [];
-    configure({ services: { db: connection.db }, transaction: driver.adapter("db") });
-    await query(connection.db, "drop table if exists notes");
-    await query(
-      connection.db,
-      "create table notes (text text unique deferrable initially deferred)",
-    );
-  });
-  afterEach(() => vi.waitFor(() => expect(connection.borrowed()).toBe(0)));
-
-  test("success commits, and only then runs the effects", async () => {
-    const Peeks = command("Peeks", (self) => log.push(`running${where(self)}`));
-    const done = await Atomic.step(writes("a"))
-      .step(Atomic.step(writes("b")))
-      .step(Peeks)
-      .call();
-    expect([done.status, await notes()]).toEqual(["success", ["a", "b"]]);
-    expect(log).toEqual(["running inside", "committed a", "committed b"]);
-  });
-
-  test.each([
-    ["failure", Fails],
-    ["failure", command("Returns", () => failure())],
-    ["error", throwing(new Error("boom"))],
-    ["error", command("Empty", undefined, { output: z.object({ id: z.string() }) })],
-  ])(
-    "a fault rolls the database back first, and stays the outcome: %s %#",
-    async (status, Last) => {
-      class Inner extends Sequence.step(writes("b")).step(Last) {
-        onInterrupted() {
-          log.push("inner hook");
-        }
-      }
-      const done = await Sequence.step(writes("before"))
-        .step(Atomic.step(writes("a")).step(Inner))
-        .call();
-      expect([done.status, await notes(), done.suppressedErrors]).toEqual([status, ["before"], []]);
-      expect(log).toEqual(["committed before", "inner hook", "gone b", "gone a", "undo before"]);
-    },
-  );
-
-  test("committed work is undone by its rollback(), not by the database", async () => {
-    await Sequence.step(Atomic.step(writes("a")))
-      .step(Fails)
-      .call();
-    expect([await notes(), log]).toEqual([["a"], ["committed a", "undo a"]]);
-  });
-
-  test.each([
-    ["an optional step", (self, type) => self.step(type, { optional: true })],
-    ["Child.call", (self, type) => type.call(self.context)],
-    ["this.child", (self, type) => self.child(type)],
-    [
-      "a step that judges itself",
-      (self, type) =>
-        self.step(
-          class extends type {
-            isOk() {
-              return true;
-            }
-          },
-        ),
-    ],
-  ])("%s is a savepoint, even against an SQL error", async (_, run) => {
-    const Breaks = command("Breaks", ({ services }) => query(services.db, "select 1/0"));
-    const done = await atomic(async (self) => {
-      await run(self, Sequence.step(writes("lost")).step(Breaks));
-      await run(self, writes("swallows", swallowError));
-      await run(
-        self,
-        writes(
-          "opening",
-          undefined,
-          { transactional: true },
-          {
-            validate() {
-              return query(this.services.db, "select 1/0");
-            },
-          },
-        ),
-      );
-      await run(self, writes("kept"));
-    }).call();
-    expect([done.status, await notes()]).toEqual(["success", ["kept"]]);
-    expect(log).toEqual(["gone lost inside", "gone swallows inside", "committed kept"]);
-  });
-
-  test("a noop with no savepoint undoes its children at once", async () => {
-    const Idle = command("Idle", async (self) => self.noop(await self.step(writes("a"))));
-    expect((await Atomic.step(Idle).call()).status).toBe("success");
-    expect([await notes(), log]).toEqual([["a"], ["undo a inside"]]);
-  });
-
-  test("each retry has a new transaction, or a new savepoint", async () => {
-    const retry = { attempts: 2, delay: 0 };
-    const flaky = (self) => self.attempt === 1 && query(self.services.db, "select 1/0");
-    await writes("a", flaky, { retry, transactional: true }).callOrThrow();
-    await Atomic.step(writes("b", flaky, { retry })).callOrThrow();
-    expect([await notes(), log]).toEqual([
-      ["a", "b"],
-      ["committed a", "committed b"],
-    ]);
-  });
-
-  test("children run one at a time", async () => {
-    const slow = (text, then) =>
-      writes(text, async (self) => {
-        log.push(`start ${text}`);
-        await sleep(3);
-        log.push(`end ${text}`);
-        return then?.(self);
-      });
-    await Atomic.parallel([slow("a"), slow("b")])
-      .step(
-        command("Many", (self) =>
-          Promise.all([self.child(slow("c", () => failure())), self.child(slow("d"))]),
-        ),
-      )
-      .callOrThrow();
-    expect(log.slice(0, 8)).toEqual(
-      [..."abcd"].flatMap((text) => [`start ${text}`, `end ${text}`]),
-    );
-    expect(await notes()).toEqual(["a", "b", "d"]);
-  });
-
-  test("this.transaction covers part of a command, and the children started meanwhile", async () => {
-    const done = await command("Parts", async (self) => {
-      await self.child(writes("outside"));
-      const returned = await self.transaction(async (services) => {
-        await insert(services, "own");
-        void self.child(writes("child"));
-        return failure("no");
-      });
-      const caught = await self.transaction(() => JSON.parse("{")).catch((error) => error.name);
-      const nested = await self.transaction(
-        async () => {
-          await self.transaction((services) => insert(services, "inner").then(() => failure()));
-          return insert(self.services, "outer").then(() => success(1));
-        },
-        { requireResult: true },
-      );
-      return [returned.reason, caught, nested.result, where(self)];
-    }).call();
-    expect([done.result, await notes()]).toEqual([
-      ["no", "SyntaxError", 1, ""],
-      ["outer", "outside"],
-    ]);
-    expect(log).toEqual(["committed outside", "gone child"]);
-  });
-
-  test.each([
-    [
-      "a halt",
-      (self) => self.transaction((services) => insert(services, "a").then(() => self.fail("no"))),
-      /^no$/,
-    ],
-    [
-      "a swallowed halt",
-      (self) =>
-        self.transaction((services) =>
-          insert(services, "a")
-            .then(() => self.fail("no"))
-            .catch(() => {}),
-        ),
-      /^no$/,
-    ],
-    [
-      "two at once",
-      (self) =>
-        Promise.all(
-          ["a", "b"].map((text) => self.transaction((services) => insert(services, text))),
-        ),
-      /two transactions at once/,
-    ],
-    [
-      "no Result",
-      (self) => self.transaction((services) => insert(services, "a"), { requireResult: true }),
-      /must return a Result/,
-    ],
-    [
-      "no Result from execute()",
-      (self) => self.step(writes("a", undefined, { transactional: { requireResult: true } })),
-      /must return a Result/,
-    ],
-  ])("%s rolls back and goes on up", async (_, body, reason) => {
-    expect([(await command("Part", body).call()).reason, await notes()]).toEqual([
-      expect.stringMatching(reason),
-      [],
-    ]);
-  });
-
-  test("a swallowed SQL error ends error, with no afterCommit", async () => {
-    const done = await Atomic.step(writes("a", swallowError)).call();
-    expect([done.reason, await notes(), log]).toEqual([
-      expect.stringContaining("cannot commit"),
-      [],
-      ["gone a"],
-    ]);
-  });
-
-  test("a commit that fails ends error, and the command itself is rolled back", async () => {
-    const done = await writes("twice", (self) => insert(self.services, "twice"), {
-      transactional: true,
-    }).call();
-    expect([(done.cause.cause ?? done.cause).code, await notes(), log]).toEqual([
-      "23505",
-      [],
-      ["gone twice"],
-    ]);
-  });
-
-  test("a timeout waits for the body, then rolls back", async () => {
-    const late = async (self) => {
-      if (!self.signal.aborted)
-        await new Promise((resolve) => self.signal.addEventListener("abort", resolve));
-      await insert(self.services, "late");
-    };
-    const own = await writes("a", late, { transactional: true, timeout: 300 }).call();
-    const inner = await Atomic.step(writes("b", late, { timeout: 300 })).call();
-    expect([own.cause.name, inner.cause.name, await notes(), log]).toEqual([
-      "TimeoutError",
-      "TimeoutError",
-      [],
-      ["gone a", "gone b"],
-    ]);
-  });
-
-  test("a procedure's finished steps are undone when the database has dropped them", async () => {
-    await Procedure.with({ transactional: true }).call({
-      steps: [new (writes("a"))(), new Fails()],
-    });
-    expect([await notes(), log]).toEqual([[], ["gone a"]]);
-  });
-
-  test("a rollback that follows a savepoint may call a child", async () => {
-    const rollback = function () {
-      return this.child(writes("refund"));
-    };
-    const Broken = writes(
-      "a",
-      undefined,
-      { output: z.object({ absent: z.string() }) },
-      { rollback },
-    );
-    const done = await Atomic.step(Broken, { optional: true }).call();
-    expect([done.status, await notes()]).toEqual(["success", ["refund"]]);
-  });
-
-  test("a slow effect cannot time out work that is committed", async () => {
-    const Slow = writes("a", (self) => self.afterCommit(() => vi.advanceTimersByTimeAsync(60_000)));
-    vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"], shouldAdvanceTime: true });
-    const done = await Atomic.with({ timeout: 30_000 }).step(Slow).step(writes("b")).call();
-    vi.useRealTimers();
-    expect([done.status, log]).toEqual(["success", ["committed a", "committed b"]]);
-  });
-
-  test("a procedure keeps its good steps inside a transaction too", async () => {
-    const steps = [writes("a"), writes("b", (self) => self.fail()), writes("c")].map(
-      (Step) => new Step(),
-    );
-    await atomic((self) => self.child(Procedure, { input: { steps } })).call();
-    expect([await notes(), log]).toEqual([
-      ["a", "c"],
-      ["committed a", "committed c"],
-    ]);
-  });
-
-  test("a step whose isOk is a field has a savepoint", async () => {
-    class Lenient extends writes("a", (self) => self.fail()) {
-      isOk = () => true;
-    }
-    await Atomic.step(Lenient).step(writes("b")).call();
-    expect(await notes()).toEqual(["b"]);
-  });
-
-  if (name === "Knex") {
-    test("trx.rollback() by hand ends error", async () => {
-      const done = await writes("a", (self) => self.services.db.rollback().then(() => {}), {
-        transactional: true,
-      }).call();
-      expect([done.status, await notes(), log]).toEqual(["error", [], ["gone a"]]);
-    });
-  }
-
-  if (driver !== pglite) {
-    test.each(["commit", "next statement"])(
-      "a connection killed before the %s ends error",
-      async (when) => {
-        suppressed();
-        const Killed = command("Killed", async ({ services }) => {
-          const [{ pid }] = await query(services.db, "select pg_backend_pid() as pid");
-          await query(connection.db, `select pg_terminate_backend(${pid}, 5000)`);
-          await sleep(10);
-          if (when !== "commit") await insert(services, "b");
-        });
-        const done = await Atomic.step(writes("a")).step(Killed).call();
-        expect([done.status, await notes(), log]).toEqual(["error", [], ["gone a"]]);
-        expect((await Atomic.step(writes("again")).call()).status).toBe("success");
-      },
-    );
-
-    test("200 concurrent transfers with random failures leave the right balances", async () => {
-      await query(connection.db, "drop table if exists accounts");
-      await query(
-        connection.db,
-        "create table accounts as select generate_series(0, 9) as id, 1000 as balance",
-      );
-      const move = (side, sign) =>
-        command(side, ({ services, input }) =>
-          query(
-            services.db,
-            `update accounts set balance = balance + ${sign * input.amount} where id = ${input[side]}`,
-          ),
-        );
-      const faults = [
-        () => {},
-        () => {},
-        (self) => self.fail(),
-        () => failure(),
-        () => JSON.parse("{"),
-        swallowError,
-      ];
-      const Transfer = Atomic.step(move("from", -1))
-        .step(command("Risk", (self) => faults[self.input.fault](self)))
-        .step(move("to", 1));
-      // Money moves from low ids to high, so that locks are taken in one order.
-      const arbitrary = fc.record({
-        from: fc.nat(4),
-        to: fc.integer({ min: 5, max: 9 }),
-        amount: fc.nat(50),
-        fault: fc.nat(5),
-      });
-      const transfers = fc.sample(arbitrary, { numRuns: 200, seed: 7 });
-
-      const outcomes = await Promise.all(transfers.map((transfer) => Transfer.call(transfer)));
-      expect(outcomes.map((each) => each.isSuccess())).toEqual(
-        transfers.map(({ fault }) => fault < 2),
-      );
-      const expected = Array(10).fill(1000);
-      for (const { from, to, amount } of transfers.filter(({ fault }) => fault < 2)) {
-        expected[from] -= amount;
-        expected[to] += amount;
-      }
-      expect(
-        (await query(connection.db, "select balance from accounts order by id")).map(
-          (row) => row.balance,
-        ),
-      ).toEqual(expected);
-    });
-  }
+describe.each(Object.entries({ ...onPostgres, ...onPglite }))("%s", (name, driver) => {
+  if (!driver.single || name === "Drizzle on PGlite") describe("basics", () => basics(driver, url));
+  describe("integrity", () => integrity(driver, url));
+  if (!driver.single) describe("conflicts", () => conflicts(driver, url));
 });
 
 test("transactions on a single pg Client take turns", async () => {
@@ -449,6 +61,14 @@ test.each([
     () => ({ transaction: pgTransaction("db") }),
     /services\.db must be a pg Pool or Client, but it is not set/,
   ],
+  ...Object.entries({
+    "a mysql2 pool": () => mysql.createPool({ host: "127.0.0.1" }),
+    "a mysql2 pool with promises": () => mysql.createPool({ host: "127.0.0.1" }).promise(),
+  }).map(([name, pool]) => [
+    name,
+    () => ({ services: { db: pool() }, transaction: pgTransaction("db") }),
+    /services\.db must be a pg Pool or Client, but it looks like a MySQL pool/,
+  ]),
   ["a missing adapter", () => ({}), /Atomic needs a transaction adapter/],
   [
     "an adapter that ignores its work",
@@ -460,4 +80,20 @@ test.each([
   const body = vi.fn();
   expect((await atomic(body).call()).reason).toMatch(reason);
   expect(body).not.toHaveBeenCalled();
+});
+
+test.each([{ timeout: 0 }, { timeout: "5s" }, { maxWait: Number.POSITIVE_INFINITY }])(
+  "prismaTransaction refuses %o",
+  (options) => {
+    expect(() => prismaTransaction("db", options)).toThrow(
+      `${Object.keys(options)} must be milliseconds`,
+    );
+  },
+);
+
+test("isConflict ends on a circle of causes, and is false of what is no error", async () => {
+  const circle = new Error("round");
+  circle.cause = circle;
+  for (const thrown of [circle, "40001", null])
+    expect(isConflict(await throwing(thrown).call())).toBe(false);
 });
