@@ -1,17 +1,16 @@
-import { copyOf, holdsValues, notValues, SharedContext, tiesOf } from "../context/context.js";
+import { copyOf, holdsValues, notValues, SharedContext, stateOf } from "../context/context.js";
 import { layer, type Services } from "../context/services.js";
-import { caught } from "../execution/exceptions.js";
-import { Execution } from "../execution/execution.js";
-import { executionOf } from "../execution/face.js";
-import type { CommandType, Middleware } from "../execution/scope.js";
-import { adopt, callerOf, start } from "../execution/start.js";
-import { ownCancellation } from "../execution/subject.js";
-import { fromErrors, rejectionOf, settle } from "../execution/verdicts.js";
+import { type Execution, newExecution } from "../execution/execution.js";
+import { caught, fromErrors, rejectionOf } from "../execution/faults.js";
+import { executionOf } from "../execution/hooks.js";
+import type { Placement } from "../execution/place.js";
+import { callerOf, start } from "../execution/start.js";
 import { checkOptions, listOf, OBJECT, type Rule, TEXT } from "./check-options.js";
 import type { Command } from "./command.js";
 import { configuredScope } from "./configuration.js";
 import { isCommandType, planOf } from "./definition.js";
 import { MIDDLEWARE } from "./options.js";
+import type { CommandType, Middleware } from "./types.js";
 
 /** The options of one call. They reach every descendant. */
 export interface CallOptions {
@@ -21,6 +20,8 @@ export interface CallOptions {
   services?: Partial<Services> | undefined;
   /** The steps to hold back. */
   skip?: readonly CommandType[] | undefined;
+  /** Pairs of classes. The second runs wherever the first would, as a step or through `this.child`. */
+  replace?: readonly (readonly [CommandType, CommandType])[] | undefined;
   /** Middleware, inside the configured and around each class's own. */
   use?: readonly Middleware[] | undefined;
   /** The id of the run, in place of a new UUID. */
@@ -31,9 +32,15 @@ const RULES: Record<keyof CallOptions, Rule> = {
   signal: ["an AbortSignal", (value) => typeof (value as AbortSignal)?.aborted === "boolean"],
   services: OBJECT,
   skip: listOf("command classes", isCommandType),
+  replace: listOf(
+    "pairs of command classes",
+    (pair) => Array.isArray(pair) && pair.length === 2 && [...pair].every(isCommandType),
+  ),
   use: MIDDLEWARE,
   cmdId: TEXT,
 };
+
+export const CALLED: Placement = { role: "call" };
 
 /** The state of a new command, with the context that it will work on. */
 export function prepare(command: Command, type: CommandType, given: unknown): Execution {
@@ -41,16 +48,14 @@ export function prepare(command: Command, type: CommandType, given: unknown): Ex
   const caller = live && callerOf(live);
   const usable = live || holdsValues(given);
   const context =
-    live && (caller || tiesOf(live).owned)
+    live && (caller || stateOf(live).owned)
       ? live
       : copyOf(live ?? (usable ? (given as object) : {}));
 
-  const execution = new Execution(command, planOf(type), context, configuredScope());
-  execution.given = given;
-  execution.caller = caller;
+  const execution = newExecution(command, planOf(type), context, configuredScope(), caller, given);
   if (!usable) {
     execution.errors.add("base", notValues(given));
-    settle(execution, fromErrors(execution, "invalid"));
+    execution.settle(fromErrors(execution, "invalid"));
   }
   return execution;
 }
@@ -70,7 +75,7 @@ export function callClass(
       throw new TypeError("A command's call needs its class: write (context) => X.call(context)");
     }
     const execution = instantiate(type, context);
-    return execution.launched
+    return execution.activity.launched
       ? call(execution, options)
       : callFrom(execution.caller, execution, options);
   } catch (error) {
@@ -80,38 +85,43 @@ export function callClass(
 
 /** Runs a command once: as a child if its context is in use, else as the root of a new run. */
 export function call(execution: Execution, options: CallOptions | undefined): Promise<Command> {
-  if (execution.launched)
-    return execution.when("ended").then(() => execution.done ?? execution.command);
-
-  execution.scope = configuredScope();
+  const { activity, command } = execution;
+  if (activity.launched) {
+    return activity.when("ended").then(() => activity.call ?? command) as Promise<Command>;
+  }
+  execution.useScope(configuredScope());
   return callFrom(callerNow(execution), execution, options);
 }
 
-function callFrom(
+/** Runs a command that has not been called, as a child of `caller` if there is one. */
+export function callFrom(
   caller: Execution | undefined,
   execution: Execution,
-  options: CallOptions | undefined,
+  options?: CallOptions,
 ): Promise<Command> {
-  if (caller) adopt(caller, execution, "call");
+  if (caller) execution.join(caller, CALLED);
   if (options !== undefined) applyOptions(execution, options);
-  return start(execution);
+  return start(execution) as Promise<Command>;
 }
 
 /** An instance may be called long after it was made, when its context has changed hands. */
-function callerNow(execution: Execution): Execution | undefined {
-  if (execution.caller?.isActive) return execution.caller;
-  const { context } = execution;
-  if (context !== SharedContext.behind(execution.given)) return undefined;
-  const caller = callerOf(context);
-  if (!caller && !tiesOf(context).owned) execution.context = copyOf(context);
-  return caller;
+function callerNow({ caller, workspace, given }: Execution): Execution | undefined {
+  if (caller?.activity.isActive) return caller;
+  const { context } = workspace;
+  if (context !== SharedContext.behind(given)) return undefined;
+  const current = callerOf(context);
+  if (!current && !stateOf(context).owned) workspace.moveTo(copyOf(context));
+  return current;
 }
 
 export async function recall(execution: Execution, options: CallOptions = {}): Promise<Command> {
-  const { plan, parent, given } = execution;
-  if (parent) throw new TypeError(`${plan.name}.recall: only the root of a run can be recalled`);
-  return callClass(plan.type, given, {
-    ...execution.options,
+  const { plan, place, given, workspace, scope } = execution;
+  if (place.parent) {
+    throw new TypeError(`${plan.name}.recall: only the root of a run can be recalled`);
+  }
+  workspace.unshow(given as SharedContext);
+  return callClass(plan.type as CommandType, given, {
+    ...scope.options,
     signal: undefined,
     cmdId: undefined,
     ...options,
@@ -119,10 +129,12 @@ export async function recall(execution: Execution, options: CallOptions = {}): P
 }
 
 export function unwrap(execution: Execution): unknown {
-  if (execution.verdict) throw rejectionOf(execution, execution.verdict);
-  return execution.result;
+  const { verdict } = execution.outcome;
+  if (verdict) throw rejectionOf(execution, verdict);
+  return execution.attempt.result;
 }
 
+/** Gives the options to the command, and to the children that it starts from now on. */
 export function applyOptions(execution: Execution, options: CallOptions): void {
   try {
     checkOptions(`${execution.plan.name}.call`, options, RULES);
@@ -131,14 +143,15 @@ export function applyOptions(execution: Execution, options: CallOptions): void {
     return;
   }
   const { scope } = execution;
-  const { signal, services, skip, use, cmdId } = options;
-  execution.options = options;
-  execution.scope = {
-    ...scope,
+  const { signal, services, skip, replace, use, cmdId } = options;
+  execution.useScope({
+    settings: scope.settings,
     services: services ? layer(scope.services, services) : scope.services,
-    skip: skip ? [...scope.skip, ...skip] : scope.skip,
     use: use ? [...scope.use, ...use] : scope.use,
+    skip: skip ? [...scope.skip, ...skip] : scope.skip,
+    replace: replace ? new Map([...(scope.replace ?? []), ...replace]) : scope.replace,
     cmdId: cmdId ?? scope.cmdId,
-  };
-  if (signal) ownCancellation(execution, signal);
+    options,
+  });
+  if (signal) execution.cancellable(signal);
 }

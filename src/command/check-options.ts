@@ -13,18 +13,18 @@ export function checkOptions(
   if (!holdsValues(options)) {
     throw new TypeError(`${where}: expected an object of options, got ${kindOf(options)}`);
   }
-  for (const [key, value] of Object.entries(options)) {
+  for (const key of Object.keys(options)) {
+    const value = options[key];
+    const rule = Object.hasOwn(rules, key) ? rules[key] : undefined;
+    if (rule && (value === undefined || rule[1](value))) continue;
+
     const name = JSON.stringify(prefix + key);
-    if (!Object.hasOwn(rules, key)) {
-      throw new TypeError(
-        `${where}: unknown option ${name} (known: ${Object.keys(rules).join(", ")})`,
-      );
-    }
-    const [expected, accepts] = rules[key] as Rule;
-    if (value !== undefined && !accepts(value)) {
-      const got = typeof value === "number" ? value : kindOf(value);
-      throw new TypeError(`${where}: option ${name} must be ${expected}, got ${got}`);
-    }
+    const got = typeof value === "number" ? value : kindOf(value);
+    throw new TypeError(
+      rule
+        ? `${where}: option ${name} must be ${rule[0]}, got ${got}`
+        : `${where}: unknown option ${name} (known: ${Object.keys(rules).join(", ")})`,
+    );
   }
 }
 
@@ -65,4 +65,9 @@ export function recordOf(items: string, accepts: Rule[1]): Rule {
     `an object of ${items}`,
     (value) => holdsValues(value) && Object.values(value).every(accepts),
   ];
+}
+
+export function checkFunction(where: string, value: unknown): unknown {
+  if (isFunction(value)) return value;
+  throw new TypeError(`${where}: expected a function, got ${kindOf(value)}`);
 }

@@ -1,28 +1,23 @@
 import type { Services } from "../context/services.js";
 import type { Errors } from "../contract/errors.js";
-import { afterCommit } from "../execution/effects.js";
-import type { Comment } from "../execution/execution.js";
-import { executionOf, Face } from "../execution/face.js";
-import type { CommandType, SuppressedError } from "../execution/scope.js";
-import {
-  cmdIdOf,
-  hasFault,
-  idempotencyKeyOf,
-  outcomeOf,
-  remarksOf,
-  statusOf,
-  summaryOf,
-} from "../execution/summary.js";
-import { faultOf } from "../execution/verdicts.js";
+import { afterCommit } from "../execution/closing.js";
+import type { Execution } from "../execution/execution.js";
+import { standingFault } from "../execution/faults.js";
+import { executionOf, Hooks } from "../execution/hooks.js";
+import { cmdIdOf, idempotencyKeyOf } from "../execution/keys.js";
+import type { Comment } from "../execution/outcome.js";
+import { hasFault, outcomeOf, remarksOf, summaryOf } from "../execution/report.js";
 import { traceOf } from "../outcome/exception.js";
 import type { ErrorFault, FailureFault, Fault, InvalidFault, NoopFault } from "../outcome/fault.js";
 import type { Failure } from "../outcome/result.js";
 import type { Metadata, State, Status, Summary } from "../outcome/status.js";
 import type { TransactionOptions } from "../policies/transaction.js";
 import { type CallOptions, call, callClass, prepare, recall, unwrap } from "./calling.js";
-import { runChild, runStep, runTransaction, type StepSettings } from "./children.js";
+import { runChild, runStep, runTransaction } from "./children.js";
+import { inputOf, outputOf, resultOf, servicesOf } from "./data.js";
 import { define, derive, nameOf, planOf } from "./definition.js";
 import { type HaltDetails, halt, propagate, throwFrom } from "./halting.js";
+import { match } from "./match.js";
 import { memoize } from "./memoize.js";
 import { type ClassOptions, classOptions } from "./options.js";
 import type {
@@ -40,6 +35,8 @@ import type {
   StepOptions,
   Succeeded,
 } from "./shapes.js";
+import type { StepSettings } from "./steps.js";
+import type { CommandType, SuppressedError } from "./types.js";
 import type { AnyClass, MaybeSchema, With, WithOptions } from "./with-types.js";
 
 /**
@@ -50,7 +47,7 @@ export abstract class Command<
   Input = Empty,
   Output = Empty,
   Data extends Shape = { needs: Input; holds: Input; gives: Output },
-> extends Face {
+> extends Hooks {
   /** For the compiler alone: it does not exist at run time. */
   declare readonly "~shape": Phantom<Input, Output, Data>;
 
@@ -151,28 +148,26 @@ export abstract class Command<
 
   /** The data shared with the command's children. */
   get context(): ContextOf<Data["holds"], Data["gives"]> {
-    return executionOf(this).reveal() as never;
+    return executionOf(this).handOut() as never;
   }
 
   get ctx(): ContextOf<Data["holds"], Data["gives"]> {
-    return executionOf(this).reveal() as never;
+    return executionOf(this).handOut() as never;
   }
 
-  /** The parsed input; without a schema, the context. */
+  /** The parsed input. Without a schema it is the context: in `rollback()`, as the step found it. */
   get input(): Readonly<Input> {
-    const execution = executionOf(this);
-    return (execution.input ? execution.input.value : execution.reveal()) as never;
+    return inputOf(executionOf(this)) as never;
   }
 
-  /** What the output check parsed; until then, or without a schema, the context. */
+  /** What the output check parsed. Without that it is the context: in `rollback()`, as the step left it. */
   get output(): Readonly<Output> {
-    const execution = executionOf(this);
-    return (execution.output ? execution.output.value : execution.reveal()) as never;
+    return outputOf(executionOf(this)) as never;
   }
 
   /** The configured services, with the call's on top. */
   get services(): Services {
-    return executionOf(this).services as Services;
+    return servicesOf(executionOf(this)) as Services;
   }
 
   /** Aborts when the call is cancelled or the timeout passes; never in `rollback()`. */
@@ -182,11 +177,12 @@ export abstract class Command<
 
   /** Counts the tries of `execute()` from 1. */
   get attempt(): number {
-    return executionOf(this).attempt;
+    return executionOf(this).attempt.number;
   }
 
-  /** The same on every try of this step in this run, and different for every other step. */
+  /** Different for every step, and the same on each of its tries until `rollback()` has undone one. */
   get idempotencyKey(): string {
+    executionOf(this).undo.useKey();
     return idempotencyKeyOf(executionOf(this));
   }
 
@@ -255,24 +251,24 @@ export abstract class Command<
     return propagate(executionOf(this), work);
   }
 
-  /** Computes a value once for this instance. A rejection is not kept. */
+  /** Computes a value once for this instance. A rejection is not kept, nor is work that was undone. */
   memoize<Value>(key: unknown, compute: () => Value): Value {
     return memoize(executionOf(this), key, compute);
   }
 
   /** Leaves a note for the reports. */
   comment(text: string, level: Comment["level"] = "info"): void {
-    executionOf(this).more.comments.push({ text, level });
+    executionOf(this).outcome.addComment({ text, level });
   }
 
   // Outcome
 
   get state(): State {
-    return executionOf(this).state;
+    return executionOf(this).outcome.state;
   }
 
   get status(): Status {
-    return statusOf(executionOf(this));
+    return executionOf(this).outcome.status;
   }
 
   /** The `state` while pending or when a child caused the fault, else the `status`. */
@@ -281,9 +277,7 @@ export abstract class Command<
   }
 
   get result(): unknown {
-    const { abandoned, work, result } = executionOf(this);
-    // What an abandoned body returns late is for its rollback alone.
-    return abandoned && work !== "undoing" ? undefined : result;
+    return resultOf(executionOf(this));
   }
 
   get reason(): string | undefined {
@@ -301,48 +295,47 @@ export abstract class Command<
 
   /** The thrown value, or the `cause` given to the halt. */
   get cause(): unknown {
-    return executionOf(this).verdict?.cause;
+    return executionOf(this).outcome.verdict?.cause;
   }
 
   get fault(): Fault | undefined {
-    const execution = executionOf(this);
-    return execution.verdict && faultOf(execution, execution.verdict);
+    return standingFault(executionOf(this));
   }
 
   /** `file:line:column` of the halt or exception. */
   get trace(): string | undefined {
-    return traceOf(executionOf(this).verdict?.site);
+    return traceOf(executionOf(this).outcome.verdict?.site);
   }
 
   /** The command where the fault began. */
   get causedBy(): Command | undefined {
-    return executionOf(this).verdict?.origin.command;
+    return executionOf(this).outcome.verdict?.origin.command as Command | undefined;
   }
 
   /** The child that passed the fault up, else this command. */
   get thrownBy(): Command | undefined {
-    return executionOf(this).verdict?.via.command;
+    return executionOf(this).outcome.verdict?.via.command as Command | undefined;
   }
 
   /** The exceptions, its own and its descendants', that could not change an outcome. */
   get suppressedErrors(): readonly SuppressedError[] {
-    return [...(executionOf(this).extras?.suppressed ?? [])];
+    return [...(executionOf(this).outcome.suppressed ?? [])] as SuppressedError[];
   }
 
   /** Milliseconds from the call to the final state. */
   get runtime(): number | undefined {
-    return executionOf(this).runtime;
+    return executionOf(this).outcome.runtime;
   }
 
   get comments(): readonly Comment[] {
-    return [...(executionOf(this).extras?.comments ?? [])];
+    return [...(executionOf(this).outcome.comments ?? [])];
   }
 
   // Place in the run
 
   /** 1 for the root, then in order of starting. */
   get index(): number {
-    return executionOf(this).index;
+    return executionOf(this).place.index;
   }
 
   get cmdId(): string {
@@ -350,51 +343,51 @@ export abstract class Command<
   }
 
   get parent(): Command | undefined {
-    return executionOf(this).parent?.command;
+    return executionOf(this).place.parent?.command as Command | undefined;
   }
 
   get children(): readonly Command[] {
-    return executionOf(this).children?.map((child) => child.command) ?? [];
+    return commandsOf(executionOf(this).place.children);
   }
 
   /** The commands of the run, in the order of their indexes. */
   get results(): readonly Command[] {
-    return executionOf(this).run.executions.map((each) => each.command);
+    return commandsOf(executionOf(this).place.run.inOrder);
   }
 
   /** The classes of the steps that were held back. */
   get skipped(): readonly CommandType[] {
-    return executionOf(this).extras?.skipped.map(({ type }) => type) ?? [];
+    return executionOf(this).attempt.skipped?.map(({ type }) => type as CommandType) ?? [];
   }
 
   // Questions
 
   isPending(): boolean {
-    return executionOf(this).state === "pending";
+    return executionOf(this).outcome.state === "pending";
   }
 
   isExecuting(): boolean {
-    return executionOf(this).state === "executing";
+    return executionOf(this).outcome.state === "executing";
   }
 
   isComplete(): boolean {
-    return executionOf(this).state === "complete";
+    return executionOf(this).outcome.state === "complete";
   }
 
   isInterrupted(): boolean {
-    return executionOf(this).state === "interrupted";
+    return executionOf(this).outcome.state === "interrupted";
   }
 
   isExecuted(): boolean {
-    return executionOf(this).isFinal;
+    return executionOf(this).outcome.isFinal;
   }
 
   isRolledBack(): boolean {
-    return executionOf(this).work === "undone";
+    return executionOf(this).undo.work === "undone";
   }
 
   isSuccess(): this is Succeeded<this> {
-    return !executionOf(this).verdict;
+    return !executionOf(this).outcome.verdict;
   }
 
   isNoop(reason?: string): this is Faulted<this, "noop"> {
@@ -415,7 +408,7 @@ export abstract class Command<
 
   /** Success or noop. A sequence goes on past a faulted step for which this is true. */
   isOk(reason?: string): boolean {
-    return !executionOf(this).verdict || hasFault(executionOf(this), reason, "noop");
+    return !executionOf(this).outcome.verdict || hasFault(executionOf(this), reason, "noop");
   }
 
   /** Anything but success. */
@@ -437,13 +430,8 @@ export abstract class Command<
 
   /** Calls the handler for the command's status, and gives its value. */
   match<Self, Given extends Cases<Self>>(this: Self, cases: Given): Matched<Given>;
-  match(cases: Partial<Record<string, (command: this) => unknown>>): unknown {
-    const execution = executionOf(this);
-    const handler = cases[statusOf(execution)] ?? cases.otherwise;
-    if (handler) return handler(this);
-    throw new TypeError(
-      `${execution.plan.name}.match: no handler for "${statusOf(execution)}", and no "otherwise"`,
-    );
+  match(cases: object): unknown {
+    return match(executionOf(this), cases);
   }
 
   toJSON(): Summary {
@@ -468,4 +456,8 @@ export abstract class Command<
 function orThrow(command: Command): Command {
   unwrap(executionOf(command));
   return command;
+}
+
+function commandsOf(executions: readonly Execution[]): Command[] {
+  return executions.map((each) => each.command as Command);
 }

@@ -1,11 +1,13 @@
 import type { Services } from "../context/services.js";
-import type { FaultOptions, Middleware, Scope, SuppressedError } from "../execution/scope.js";
+import type { FaultOptions, Scope } from "../execution/scope.js";
 import type { TransactionAdapter } from "../policies/open-transaction.js";
 import { errorText } from "../text/error-text.js";
 import { printable } from "../text/printable.js";
 import { COUNT, checkOptions, FUNCTION, OBJECT } from "./check-options.js";
 import { SHARED_RULES } from "./options.js";
+import type { Middleware, SuppressedError } from "./types.js";
 
+/** What `configure` takes: the defaults of every command. */
 export interface Configuration extends FaultOptions {
   /** The dependencies that commands find in `this.services`. */
   services?: Partial<Services> | undefined;
@@ -27,44 +29,42 @@ const RULES = {
   onSuppressedError: FUNCTION,
 };
 
-const DEFAULTS: Scope = {
-  services: undefined,
-  use: [],
-  skip: [],
-  cmdId: undefined,
-  transaction: undefined,
-  dynamicFaults: true,
-  rethrow: false,
-  wrapErrorsIn: undefined,
-  maxDepth: 256,
-  onSuppressedError: ({ command, phase, error }) => {
-    const where = printable(`${phase} of "${command.toJSON().command}"`);
-    console.error("behest: suppressed an error in %s: %s", where, errorText(error));
-  },
-};
-
+let configured: Configuration = {};
 /** Replaced, never changed: a run keeps the configuration that it started with. */
-let current = DEFAULTS;
+let current = scopeOf(configured);
 
 /** Sets defaults for every command. It replaces the keys given; `undefined` resets one. */
 export function configure(options: Configuration): void {
   checkOptions("configure", options, RULES);
-  const given = Object.entries(options).map(([key, value]) => [
-    key,
-    value ?? DEFAULTS[key as keyof Scope],
-  ]);
-  current = {
-    ...current,
-    ...Object.fromEntries(given),
-    ...(options.use && { use: [...options.use] }),
-  };
+  configured = { ...configured, ...options, ...(options.use && { use: [...options.use] }) };
+  current = scopeOf(configured);
 }
 
 /** Undoes every `configure`. */
 export function resetConfiguration(): void {
-  current = DEFAULTS;
+  configured = {};
+  current = scopeOf(configured);
 }
 
 export function configuredScope(): Scope {
   return current;
+}
+
+function scopeOf(configuration: Configuration): Scope {
+  const { services, use = [], dynamicFaults, rethrow, wrapErrorsIn, transaction } = configuration;
+  const { maxDepth = 256, onSuppressedError = print } = configuration;
+  return {
+    settings: { dynamicFaults, rethrow, wrapErrorsIn, transaction, maxDepth, onSuppressedError },
+    services,
+    use,
+    skip: [],
+    replace: undefined,
+    cmdId: undefined,
+    options: undefined,
+  };
+}
+
+function print({ command, phase, error }: SuppressedError): void {
+  const where = printable(`${phase} of "${command.toJSON().command}"`);
+  console.error("behest: suppressed an error in %s: %s", where, errorText(error));
 }

@@ -1,16 +1,16 @@
 import { Contract } from "../contract/contract.js";
-import type { Plan } from "../execution/plan.js";
-import type { CommandType } from "../execution/scope.js";
+import type { Failures, Plan } from "../execution/plan.js";
+import { policiesFor } from "../execution/policies.js";
+import type { Class } from "../execution/scope.js";
 import { type OwnFaults, ownFaults } from "../outcome/own-faults.js";
-import type { Policy } from "../policies/policy.js";
-import { retry } from "../policies/retry.js";
-import { timeout } from "../policies/timeout.js";
-import { savepoint, transactional } from "../policies/transaction.js";
+import { type FailureEntry, gatherFailures } from "./failures.js";
 import type { ClassOptions } from "./options.js";
+import type { CommandType } from "./types.js";
 
 /** What one class adds to those that it extends. */
-export interface Definition extends ClassOptions {
-  steps?: Plan["steps"];
+export interface Definition extends ClassOptions, Partial<Pick<Plan, "steps" | "isInline">> {
+  /** The steps whose declared failures a sequence has as well. */
+  stepsThatMayFail?: () => readonly CommandType[];
 }
 
 const definitions = new WeakMap<CommandType, Definition>();
@@ -39,7 +39,7 @@ export function isCommandType(value: unknown): value is CommandType {
 }
 
 /** Its own `static commandName`, else its name; a class with neither goes by its parent's. */
-export function nameOf(type: CommandType): string {
+export function nameOf(type: Class): string {
   const { commandName, name } = type as { commandName?: unknown; name?: unknown };
   const own = Object.hasOwn(type, "commandName") ? commandName : name;
   return typeof own === "string" && own ? own : nameOf(Object.getPrototypeOf(type));
@@ -59,6 +59,7 @@ function drawPlan(type: CommandType): Plan {
   const layers = lineage.flatMap((each) => definitions.get(each) ?? []);
   const options: Definition = Object.assign({}, ...layers);
   const name = nameOf(type);
+  let failures: Failures | undefined;
   let faults: OwnFaults | undefined;
   return {
     type,
@@ -70,7 +71,7 @@ function drawPlan(type: CommandType): Plan {
       requiredIf: options.requiredIf,
     }),
     use: layers.flatMap((layer) => layer.use ?? []),
-    policies: policiesOf(options),
+    policies: policiesFor(options),
     transactional: Boolean(options.transactional),
     retry: options.retry,
     timesOut: Boolean(options.timeout),
@@ -81,20 +82,20 @@ function drawPlan(type: CommandType): Plan {
     defaultFailure: options.defaultFailure,
     defaultFailFast: options.defaultFailFast,
     steps: options.steps,
+    isInline: options.isInline ?? false,
+    failures: () => {
+      failures ??= gatherFailures(
+        [
+          ...layers.flatMap((layer) => (layer.failures ?? []) as FailureEntry[]),
+          ...(options.stepsThatMayFail?.() ?? []),
+        ],
+        (other) => planOf(other).failures(),
+      );
+      return failures;
+    },
     faults: () => {
       faults ??= ownFaults(type, name);
       return faults;
     },
   };
-}
-
-/** One deadline covers all attempts, and each attempt has a transaction of its own. */
-function policiesOf(options: Definition): Policy[] {
-  const policies: Policy[] = [];
-  if (options.timeout) policies.push(timeout(options.timeout));
-  if (options.retry) policies.push(retry(options.retry));
-  if (options.transactional) {
-    policies.push(transactional(options.transactional === true ? {} : options.transactional));
-  } else if (options.retry) policies.push(savepoint);
-  return policies;
 }

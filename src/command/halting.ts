@@ -1,8 +1,7 @@
 import { issuesOf } from "../contract/errors.js";
-import { passUp } from "../execution/exceptions.js";
 import type { Execution } from "../execution/execution.js";
-import { executionOf, Face } from "../execution/face.js";
-import { fromErrors, spoken, stopWith } from "../execution/verdicts.js";
+import { failed, fromErrors, halted, passUp, stopWith, takeErrors } from "../execution/faults.js";
+import { executionOf, Hooks } from "../execution/hooks.js";
 import type { Boundary, Fault } from "../outcome/fault.js";
 import { type Failure, isFailure } from "../outcome/result.js";
 import type { FaultStatus, Metadata } from "../outcome/status.js";
@@ -18,26 +17,22 @@ export interface HaltDetails {
 export function halt(
   execution: Execution,
   status: FaultStatus,
-  said: string | Face | undefined,
+  said: string | Hooks | undefined,
   details: HaltDetails = {},
   method: Boundary,
 ): Fault {
   const { plan } = execution;
-  const child = said instanceof Face ? executionOf(said) : undefined;
+  const child = said instanceof Hooks ? executionOf(said) : undefined;
   const fallback = status === "failure" ? (plan.defaultFailFast ?? plan.defaultFailure) : undefined;
-  const verdict = child?.verdict
-    ? adopted(child, child.verdict, status, details)
-    : spoken(
-        execution,
-        status,
-        { ...details, reason: child ? undefined : (said as string) },
-        fallback,
-      );
+  const reason = child ? undefined : (said as string);
+  const verdict = child?.outcome.verdict
+    ? adopted(child, child.outcome.verdict, status, details)
+    : halted(execution, status, { ...details, reason }, fallback);
 
   const fault = stopWith(execution, verdict, method);
-  if (execution.verdict === verdict) {
-    execution.result = details.result;
-    if (child?.hasErrors) execution.errors.merge(child.errors);
+  if (execution.outcome.verdict === verdict) {
+    execution.attempt.give(details.result);
+    if (child) takeErrors(execution, child);
   }
   return fault;
 }
@@ -46,22 +41,19 @@ function adopted(
   child: Execution,
   fault: Verdict,
   status: FaultStatus,
-  details: HaltDetails,
+  { metadata, cause }: HaltDetails,
 ): Verdict {
-  const verdict = fault.passedUpBy(child);
-  // An exception that the user has turned into another status is theirs to answer for.
-  if (status !== fault.status) verdict.source = "halt";
-  verdict.status = status;
-  verdict.rethrown &&= verdict.source === "exception";
-  if (details.metadata) verdict.metadata = { ...fault.metadata, ...details.metadata };
-  if (details.cause !== undefined) verdict.cause = details.cause;
-  return verdict;
+  const changes = {
+    adopted: true,
+    ...(metadata && { metadata: { ...fault.metadata, ...metadata } }),
+    ...(cause !== undefined && { cause }),
+  };
+  return fault.passedUpBy(child, changes, status);
 }
 
 /** `this.throw(child)`. */
 export function throwFrom(execution: Execution, child: Execution): void {
-  if (!child.verdict) return;
-  throw stopWith(execution, passUp(execution, child, child.verdict));
+  if (child.outcome.verdict) throw stopWith(execution, passUp(execution, child));
 }
 
 /** `this.propagate(work)`. */
@@ -74,16 +66,14 @@ export async function propagate<Value>(
     value = await work();
   } catch (error) {
     const issues = issuesOf(error);
-    if (!issues) throw error;
+    if (!issues || execution.activity.ended) throw error;
     execution.errors.merge(issues);
-    const verdict = fromErrors(execution, "invalid");
-    verdict.cause = verdict.site = error;
-    throw stopWith(execution, verdict);
+    throw stopWith(execution, fromErrors(execution, "invalid", error));
   }
   if (!isFailure(value)) return value as Exclude<Awaited<Value>, Failure>;
 
-  const verdict = spoken(execution, "failure", value, execution.plan.defaultFailure);
+  const verdict = failed(execution, value);
   const fault = stopWith(execution, verdict, propagate);
-  if (execution.verdict === verdict) execution.result = value.result;
+  if (execution.outcome.verdict === verdict) execution.attempt.give(value.result);
   throw fault;
 }

@@ -1,16 +1,46 @@
 import type { Execution } from "../execution/execution.js";
 import { isThenable } from "../execution/pending.js";
+import { withDescendants } from "../execution/place.js";
+import type { Transaction } from "../policies/open-transaction.js";
+
+interface Memo {
+  readonly value: unknown;
+  /** The one that it was computed in. */
+  readonly transaction: Transaction | undefined;
+  /** Those that started while it was computed. */
+  children: readonly Execution[];
+}
+
+const memosOf = new WeakMap<Execution, Map<unknown, Memo>>();
 
 /** `this.memoize(key, compute)`. */
-export function memoize<Value>({ more }: Execution, key: unknown, compute: () => Value): Value {
-  more.memos ??= new Map();
-  const { memos } = more;
-  if (memos.has(key)) return memos.get(key) as Value;
+export function memoize<Value>(execution: Execution, key: unknown, compute: () => Value): Value {
+  const memos = memosOf.get(execution) ?? new Map<unknown, Memo>();
+  memosOf.set(execution, memos);
+  const known = memos.get(key);
+  // A rollback or closing hook needs to see what was done, and must not do it again.
+  if (known && (execution.isCleaningUp || !isUndone(known))) return known.value as Value;
 
+  const { transaction, place } = execution;
+  const firstChild = place.children.length;
   const computed = compute();
   // A query builder runs again on each `then`, so what is kept is a real promise of it.
   const value = isThenable(computed) ? Promise.resolve(computed) : computed;
-  memos.set(key, value);
-  if (value instanceof Promise) value.catch(() => memos.delete(key));
+  const memo: Memo = { value, transaction, children: place.children.slice(firstChild) };
+  memos.set(key, memo);
+  if (value instanceof Promise) {
+    value.then(
+      () => {
+        memo.children = place.children.slice(firstChild);
+      },
+      () => memos.get(key) === memo && memos.delete(key),
+    );
+  }
   return value as Value;
+}
+
+function isUndone({ transaction, children }: Memo): boolean {
+  const wasUndone = ({ undo, hasRollback }: Execution): boolean =>
+    undo.transaction?.isUndone || (hasRollback && undo.work === "undone");
+  return transaction?.isUndone || children.some((child) => withDescendants(child).some(wasUndone));
 }

@@ -1,7 +1,7 @@
 import type { Terms } from "../contract/contract.js";
 import { isStandardSchema, type StandardSchema } from "../contract/standard-schema.js";
 import type { DefaultReason } from "../execution/plan.js";
-import type { FaultOptions, Middleware } from "../execution/scope.js";
+import type { FaultOptions } from "../execution/scope.js";
 import { ISOLATIONS } from "../policies/open-transaction.js";
 import { LONGEST_DELAY } from "../policies/policy.js";
 import { isErrorClass, type RetryOptions } from "../policies/retry.js";
@@ -20,6 +20,9 @@ import {
   recordOf,
   TEXT,
 } from "./check-options.js";
+import type { Command } from "./command.js";
+import { type FailureDeclaration, isFailureDeclaration } from "./failures.js";
+import type { Middleware } from "./types.js";
 
 /** The options of `with` that say nothing about the command's data. */
 export interface BehaviourOptions extends FaultOptions {
@@ -29,7 +32,8 @@ export interface BehaviourOptions extends FaultOptions {
   defaultFailure?: DefaultReason | undefined;
   /** The reason of a `this.fail()` that gives none. */
   defaultFailFast?: DefaultReason | undefined;
-  retry?: RetryOptions | undefined;
+  /** Runs `execute()` again after a fault. */
+  retry?: RetryOptions<Command> | undefined;
   /** Milliseconds for all attempts together. */
   timeout?: number | undefined;
   /** Runs `execute()` in a database transaction that follows the outcome. */
@@ -39,6 +43,7 @@ export interface BehaviourOptions extends FaultOptions {
 export interface ClassOptions extends BehaviourOptions, Pick<Terms, "from" | "requiredIf"> {
   input?: StandardSchema | undefined;
   output?: StandardSchema | undefined;
+  failures?: FailureDeclaration | undefined;
 }
 
 const SCHEMA: Rule = ["a zod schema or another Standard Schema", isStandardSchema];
@@ -50,7 +55,7 @@ export const SHARED_RULES = {
   use: MIDDLEWARE,
   dynamicFaults: BOOLEAN,
   rethrow: either(BOOLEAN, FUNCTION),
-  wrapErrorsIn: ERROR_CLASS,
+  wrapErrorsIn: either(ERROR_CLASS, TEXT),
 };
 
 const RULES = {
@@ -58,6 +63,10 @@ const RULES = {
   output: SCHEMA,
   from: recordOf("context keys or functions", either(TEXT, FUNCTION)[1]),
   requiredIf: recordOf("functions", isFunction),
+  failures: [
+    "a table of schemas, or an array of reasons, tables and command classes",
+    isFailureDeclaration,
+  ] as Rule,
   ...SHARED_RULES,
   defaultFailure: either(TEXT, ERROR_CLASS),
   defaultFailFast: either(TEXT, ERROR_CLASS),
@@ -69,10 +78,11 @@ const RULES = {
 const RETRY_RULES = {
   attempts: COUNT,
   on: either(FUNCTION, listOf("Error classes", isErrorClass)),
-  delay: numberIn(0),
+  delay: either(numberIn(0), FUNCTION),
   factor: numberIn(1),
   maxDelay: numberIn(0),
   jitter: BOOLEAN,
+  timeout: numberIn(1, LONGEST_DELAY),
 };
 
 export const TRANSACTION_RULES: Record<keyof TransactionOptions, Rule> = {
@@ -83,11 +93,16 @@ export const TRANSACTION_RULES: Record<keyof TransactionOptions, Rule> = {
 /** Checks the options of `with`, and gives a copy that later changes to them cannot reach. */
 export function classOptions(where: string, options: ClassOptions): ClassOptions {
   checkOptions(where, options, RULES);
-  const { retry, transactional, use } = options;
+  const { retry, transactional, use, failures } = options;
   if (retry)
     checkOptions(where, { ...retry, attempts: retry.attempts ?? null }, RETRY_RULES, "retry.");
   if (typeof transactional === "object") {
     checkOptions(where, transactional, TRANSACTION_RULES, "transactional.");
   }
-  return { ...options, ...(retry && { retry: { ...retry } }), ...(use && { use: [...use] }) };
+  return {
+    ...options,
+    ...(retry && { retry: { ...retry } }),
+    ...(use && { use: [...use] }),
+    ...(failures && { failures: [failures].flat() }),
+  };
 }

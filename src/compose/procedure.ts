@@ -1,12 +1,13 @@
-import { isSkipped } from "../command/children.js";
 import { Command } from "../command/command.js";
+import { isSkipped } from "../command/steps.js";
+import type { CommandType } from "../command/types.js";
 import { kindOf } from "../context/context.js";
-import { isRethrown, passUp } from "../execution/exceptions.js";
 import type { Execution } from "../execution/execution.js";
-import { executionOf } from "../execution/face.js";
-import { adopt, start } from "../execution/start.js";
-import { fromErrors, isStopped, stopWith } from "../execution/verdicts.js";
+import { fromErrors, isStopped, passUp, stopWith } from "../execution/faults.js";
+import { executionOf, methodsOf } from "../execution/hooks.js";
+import { start } from "../execution/start.js";
 
+/** A step of a procedure that ended badly. */
 export interface FailedStep {
   /** From 0. */
   readonly index: number;
@@ -35,51 +36,54 @@ export class Procedure extends Command<{
 
   /** The results of the steps that succeeded, even when another did not. */
   override get result(): unknown[] {
-    return (executionOf(this).result as unknown[] | undefined) ?? [];
+    return (executionOf(this).attempt.result as unknown[] | undefined) ?? [];
   }
 
   async execute(): Promise<unknown[]> {
     const procedure = executionOf(this);
     const { steps, exitOnFailure = false } = this.#checkedInput();
     const results: unknown[] = [];
-    let spoiler: Execution | undefined;
-    procedure.result = results;
-    procedure.more.keepsWork = !exitOnFailure;
+    let firstBad: Execution | undefined;
+    procedure.attempt.give(results);
+    procedure.keepWork(!exitOnFailure);
     this.#failed.length = 0;
 
     for (const [index, step] of steps.map(executionOf).entries()) {
-      if (procedure.cancellation?.aborted && (spoiler || isStopped(procedure))) break;
-      if (isSkipped(procedure, step.plan.type)) {
+      const mustStop = procedure.cancellation?.aborted || procedure.transaction?.lost;
+      if (mustStop && (firstBad || isStopped(procedure))) break;
+      if (isSkipped(procedure, step.plan.type as CommandType)) {
         procedure.holdBack(step.plan.type);
         continue;
       }
-      const input = { ...step.context };
+      const input = { ...step.workspace.context };
       await runInstance(procedure, step);
-      if (procedure.abandoned) break;
-      if (!step.verdict) results.push(step.result);
-      else if (isRethrown(step) || !step.command.isOk()) {
-        const errors = step.hasErrors ? step.errors.fullMessages : [step.verdict.reason];
+      if (procedure.activity.abandoned) break;
+
+      const { verdict } = step.outcome;
+      if (!verdict) results.push(step.attempt.result);
+      else if (verdict.isRethrown || !(await methodsOf(step.command).isOk())) {
+        const errors = step.attempt.hasErrors ? step.errors.fullMessages : [verdict.reason];
         this.#failed.push({ index, step: index + 1, name: step.plan.name, input, errors });
-        if (!spoiler || isRethrown(step)) spoiler = step;
-        if (exitOnFailure || isRethrown(step)) break;
+        if (!firstBad || verdict.isRethrown) firstBad = step;
+        if (exitOnFailure || verdict.isRethrown) break;
       }
     }
 
-    if (spoiler?.verdict) passUp(procedure, spoiler, spoiler.verdict);
-    if (procedure.verdict) procedure.halted = true;
+    if (firstBad) passUp(procedure, firstBad);
+    if (procedure.outcome.verdict) procedure.attempt.halt();
     return results;
   }
 
   #checkedInput(): { steps: readonly Command[]; exitOnFailure?: boolean | undefined } {
-    const { context, errors } = executionOf(this);
-    const { steps, exitOnFailure } = context;
+    const { workspace, errors } = executionOf(this);
+    const { steps, exitOnFailure } = workspace.context;
     if (!Array.isArray(steps))
       errors.add("steps", `must be an array of commands, got ${kindOf(steps)}`);
     else {
       for (const [at, step] of steps.entries()) {
         if (!(step instanceof Command))
           errors.add(["steps", at], `must be a command instance, got ${kindOf(step)}`);
-        else if (executionOf(step).work === "undone")
+        else if (executionOf(step).undo.work === "undone")
           errors.add(
             ["steps", at],
             "has been rolled back, and cannot execute again: make a new instance",
@@ -101,9 +105,9 @@ export class Procedure extends Command<{
 
 /** A command executes once, so one that has been called already just reports its outcome. */
 async function runInstance(procedure: Execution, step: Execution): Promise<void> {
-  if (step.launched) return step.when("ended");
-  adopt(procedure, step, "optional");
-  step.sharesContext = step.caller !== undefined;
+  if (step.activity.launched) return step.activity.when("ended");
+  step.join(procedure, { role: "optional", grouped: true });
+  step.workspace.share(step.caller !== undefined);
   await start(step);
-  step.caller?.reveal();
+  step.caller?.handOut();
 }

@@ -1,14 +1,16 @@
-import { COUNT, checkOptions } from "../command/check-options.js";
-import { CONDITION_RULES, checkCommandType, STEP_RULES } from "../command/children.js";
 import { Command } from "../command/command.js";
 import { define, derive, nameOf } from "../command/definition.js";
 import type { Empty } from "../command/shapes.js";
+import type { CommandType } from "../command/types.js";
 import type { AnyClass } from "../command/with-types.js";
-import { kindOf } from "../context/context.js";
 import type { Execution } from "../execution/execution.js";
-import type { CommandType } from "../execution/scope.js";
-import { defect, stopWith } from "../execution/verdicts.js";
+import { defect, stopWith } from "../execution/faults.js";
+import { methodsOf } from "../execution/hooks.js";
+import { chooseStage } from "./choose.js";
+import { computeStage } from "./compute.js";
+import { eachStage } from "./each.js";
 import type { Fits, Flow, InitialFlow } from "./flow-types.js";
+import { parallelStage } from "./parallel.js";
 import { runStages } from "./run-stages.js";
 import type {
   ComputedInput,
@@ -23,6 +25,8 @@ import type {
   WithStop,
 } from "./sequence-types.js";
 import { type Stage, setStages, stagesOf } from "./stage.js";
+import { stepStage } from "./step.js";
+import { stopStage } from "./stop.js";
 
 /** A command made of steps, which run in order on one context until one of them ends badly. */
 export abstract class Sequence<
@@ -61,10 +65,7 @@ export abstract class Sequence<
       FixedInput<Mapped>,
   ): WithStep<Base, Step, Mapped, Optional, If & Unless>;
   static step(this: CommandType, type: CommandType, options: object = {}): unknown {
-    const where = `${nameOf(this)}.step`;
-    checkCommandType(where, type);
-    checkOptions(where, options, STEP_RULES);
-    return extend(this, { ...options, kind: "step", type });
+    return extend(this, stepStage(`${nameOf(this)}.step`, type, options));
   }
 
   /** A base class with a group of steps that run at once. They must not change the same key. */
@@ -79,13 +80,22 @@ export abstract class Sequence<
     options?: ParallelOptions<Guard<InstanceType<Base>>, If, Unless>,
   ): WithParallel<Base, Steps, If & Unless>;
   static parallel(this: CommandType, types: readonly CommandType[], options: object = {}): unknown {
-    const where = `${nameOf(this)}.parallel`;
-    if (!Array.isArray(types)) {
-      throw new TypeError(`${where}: expected an array of command classes, got ${kindOf(types)}`);
-    }
-    for (const type of types) checkCommandType(where, type);
-    checkOptions(where, options, { ...CONDITION_RULES, concurrency: COUNT });
-    return extend(this, { ...options, kind: "parallel", types: [...types] });
+    return extend(this, parallelStage(`${nameOf(this)}.parallel`, types, options));
+  }
+
+  /** A base class that runs a step for each entry of a list. */
+  static each(this: CommandType, type: CommandType, options: object): unknown {
+    return extend(this, eachStage(`${nameOf(this)}.each`, type, options));
+  }
+
+  /** A base class that runs one of several steps. */
+  static choose(this: CommandType, select: unknown, arms: unknown, options: object = {}): unknown {
+    return extend(this, chooseStage(`${nameOf(this)}.choose`, select, arms, options));
+  }
+
+  /** A base class with a step that is just a function, whose values are added to the context. */
+  static compute(this: CommandType, compute: unknown): unknown {
+    return extend(this, computeStage(`${nameOf(this)}.compute`, compute));
   }
 
   /** A base class that ends here, in success, when the condition holds. */
@@ -94,10 +104,7 @@ export abstract class Sequence<
     condition: Guard<InstanceType<Base>>,
   ): WithStop<Base>;
   static stopIf(this: CommandType, condition: unknown): unknown {
-    if (typeof condition !== "function") {
-      throw new TypeError(`${nameOf(this)}.stopIf: expected a function, got ${kindOf(condition)}`);
-    }
-    return extend(this, { kind: "stop", when: condition as () => unknown });
+    return extend(this, stopStage(`${nameOf(this)}.stopIf`, condition));
   }
 
   /** A sequence runs its steps in place of this method, which must not be overridden. */
@@ -120,6 +127,7 @@ function extend(base: CommandType, stage: Stage): CommandType {
   // Replacing the last link, not extending it, keeps method lookup as quick at 1,000 steps as at 1.
   const link = derive(links.has(base) ? Object.getPrototypeOf(base) : base, {
     steps: bodyOf(stages),
+    stepsThatMayFail: () => stages.flatMap(({ optional, types }) => (optional ? [] : types)),
   });
   links.add(link);
   setStages(link, stages);
@@ -128,7 +136,8 @@ function extend(base: CommandType, stage: Stage): CommandType {
 
 function bodyOf(stages: readonly Stage[]): (sequence: Execution) => Promise<void> {
   return (sequence) => {
-    if (sequence.command.execute === Sequence.prototype.execute) return runStages(sequence, stages);
+    if (methodsOf(sequence.command).execute === Sequence.prototype.execute)
+      return runStages(sequence, stages);
     const advice = "add a step, or extend Command and use this.step";
     throw stopWith(
       sequence,

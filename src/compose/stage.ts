@@ -1,36 +1,37 @@
-import type { Conditions, StepSettings } from "../command/children.js";
-import type { CommandType } from "../execution/scope.js";
+import type { Conditions, Question } from "../command/steps.js";
+import type { CommandType } from "../command/types.js";
+import type { Execution } from "../execution/execution.js";
+import type { Pending } from "../execution/pending.js";
+import type { Class } from "../execution/scope.js";
+import type { Position } from "./position.js";
 
-/** One link of a sequence. The diagram and the queue read these too. */
-export type Stage = StepStage | ParallelStage | StopStage;
-
-export interface StepStage extends StepSettings {
-  readonly kind: "step";
-  readonly type: CommandType;
-}
-
-export interface ParallelStage extends Conditions {
-  readonly kind: "parallel";
+/** One link of a sequence. Each kind has a file of its own; diagrams and the queue read this. */
+export interface Stage extends Conditions {
+  readonly kind: "step" | "parallel" | "each" | "choose" | "compute" | "stop";
+  /** The classes that it may run. */
   readonly types: readonly CommandType[];
-  readonly concurrency?: number | undefined;
+  /** Its one class, where skipping that holds back the whole stage with nothing asked. */
+  readonly only?: CommandType;
+  /** Whether a bad outcome goes no further. */
+  readonly optional?: boolean | undefined;
+  /** The user's function that steers it, if it has one. */
+  readonly question?: Question;
+  /** Where one class is picked: each arm, with its key unless it is `otherwise`. */
+  readonly arms?: readonly { readonly key?: string; readonly type: CommandType | null }[];
+  /** The class of its step number `member`, from 1. */
+  typeOf(member: number): CommandType | undefined;
+  /** What it must know before it runs. The answer is kept in the position, and so asked once. */
+  prepare?(sequence: Execution): Promise<unknown>;
+  run(sequence: Execution, position: Position): Pending;
 }
 
-export interface StopStage {
-  readonly kind: "stop";
-  readonly when: NonNullable<Conditions["if"]>;
-}
-
-const stages = new WeakMap<CommandType, readonly Stage[]>();
+const stages = new WeakMap<Class, readonly Stage[]>();
 
 export function setStages(type: CommandType, all: readonly Stage[]): void {
   stages.set(type, all);
 }
 
 /** The stages of a sequence class, and `undefined` for any other. */
-export function stagesOf(type: CommandType | null): readonly Stage[] | undefined {
+export function stagesOf(type: Class | null): readonly Stage[] | undefined {
   return type ? (stages.get(type) ?? stagesOf(Object.getPrototypeOf(type))) : undefined;
-}
-
-export function typesOf(stage: Stage): readonly CommandType[] {
-  return stage.kind === "step" ? [stage.type] : stage.kind === "parallel" ? stage.types : [];
 }

@@ -3,12 +3,21 @@ import type { Branch } from "./branch.js";
 export type Values = Record<PropertyKey, unknown>;
 
 /** What the library knows about a context. It is kept in a private field, so no key is reserved. */
-export interface Ties {
-  /** The execution that touched the context last: the parent of the next call made with it. */
+export class ContextState {
+  /** The execution that was handed the context last: the parent of the next call made with it. */
   caller: object | undefined;
-  /** Made by `Context.from`, so never copied or frozen. */
-  owned: boolean;
   branch: Branch | undefined;
+
+  /** One that the user owns, from `Context.from`, is never copied or frozen. */
+  constructor(readonly owned: boolean) {}
+
+  handTo(caller: object | undefined): void {
+    this.caller = caller;
+  }
+
+  belongTo(branch: Branch): void {
+    this.branch = branch;
+  }
 }
 
 /** Stand-ins that watch a context, each with the context that it stands for. */
@@ -16,23 +25,23 @@ const views = new WeakMap<object, SharedContext>();
 
 export class SharedContext {
   [key: PropertyKey]: unknown;
-  readonly #ties: Ties = { caller: undefined, owned: false, branch: undefined };
+  #state = new ContextState(false);
 
   static from(values: unknown = {}): SharedContext {
     if (!holdsValues(values)) throw new TypeError(`Context.from: ${notValues(values)}`);
     const context = copyOf(values);
-    context.#ties.owned = true;
+    context.#state = new ContextState(true);
     return context;
   }
 
-  static tiesOf(context: SharedContext): Ties {
-    return context.#ties;
+  static stateOf(context: SharedContext): Readonly<ContextState> {
+    return context.#state;
   }
 
   /** The context that `value` is, or is a view of. */
   static behind(value: unknown): SharedContext | undefined {
     if (!(value instanceof SharedContext)) return undefined;
-    return #ties in value ? value : views.get(value);
+    return #state in value ? value : views.get(value);
   }
 
   static {
@@ -55,7 +64,7 @@ export const Context = SharedContext as unknown as {
   from<Data extends object = Record<string, unknown>>(values?: Data): Context<Data>;
 } & (abstract new () => object);
 
-export const tiesOf: (context: SharedContext) => Ties = SharedContext.tiesOf;
+export const { stateOf } = SharedContext;
 
 export function copyOf(values: object): SharedContext {
   return assign(new SharedContext(), values);
@@ -70,7 +79,7 @@ export function assign(context: SharedContext, values: object): SharedContext {
 /** A watched stand-in for `context`, which calls accept in its place. */
 export function viewOf(context: SharedContext, watch: ProxyHandler<SharedContext>): SharedContext {
   const view = new Proxy(context, watch);
-  views.set(view, context);
+  views.set(view, SharedContext.behind(context) ?? context);
   return view;
 }
 

@@ -1,108 +1,117 @@
-import { Errors, summarize } from "../contract/errors.js";
+import { Snapshot } from "../context/snapshot.js";
 import type { Parsed } from "../contract/standard-schema.js";
 import { isResult } from "../outcome/result.js";
-import { caught } from "./exceptions.js";
 import type { Execution } from "./execution.js";
-import { after, isThenable, type Pending } from "./pending.js";
-import { defect, fromErrors, isStopped, settle, spoken } from "./verdicts.js";
-
-/** Stands for the value of `execute()` where there is none left to take. */
-export const NOTHING = Symbol();
+import { caught, failed, fromErrors, isStopped, standingFault, suppress } from "./faults.js";
+import { executionOf, Hooks, methodsOf } from "./hooks.js";
+import { keysOf } from "./keys.js";
+import { type Pending, perform } from "./pending.js";
+import { broke } from "./review.js";
+import type { Phase } from "./scope.js";
 
 /** One try of `execute()`, with its children and its output check. It never rejects. */
-export async function attempt(execution: Execution): Promise<void> {
-  let value: unknown;
-  try {
-    value = invoke(execution);
-    if (isThenable(value)) value = await value;
-  } catch (thrown) {
-    value = threw(execution, thrown);
+export function executeAndCheckOutput(execution: Execution): Pending {
+  if (isStopped(execution)) return execution.activity.idle();
+  return perform(execution, execute, returned, threw);
+}
+
+function execute(execution: Execution): unknown {
+  const { command, plan, workspace, undo } = execution;
+  execution.handOut();
+  if (!workspace.input && !undo.found && execution.hasRollback) {
+    undo.noteFound(new Snapshot(workspace.context));
   }
-  await returned(execution, value);
+  return plan.steps ? plan.steps(execution) : methodsOf(command).execute();
 }
 
-/** Calls `execute()`, unless the command has a fault already. */
-export function invoke(execution: Execution): unknown {
-  if (isStopped(execution)) return NOTHING;
-  const { command, plan } = execution;
-  execution.reveal();
-  return plan.steps ? plan.steps(execution) : command.execute();
-}
-
-export function threw(execution: Execution, thrown: unknown): typeof NOTHING {
+function threw(execution: Execution, thrown: unknown): Pending {
   caught(execution, thrown);
-  return NOTHING;
+  return execution.activity.idle();
 }
 
-/** Takes the value of `execute()`, waits for its children, and checks its output. */
-export function returned(execution: Execution, value: unknown): Pending {
-  let succeeded = false;
+function returned(execution: Execution, value: unknown): Pending {
+  const succeeded = accept(execution, value);
+  const children = execution.activity.idle();
+  if (!succeeded) return children;
+  warnOfReturnedChild(execution, "execute", value);
+  return children ? finishAfter(children, execution) : finish(execution);
+}
+
+/** Takes what the command's code returned, and tells whether that is a success. */
+export function accept(execution: Execution, value: unknown): boolean {
+  const { attempt } = execution;
+  if (attempt.halted) return false;
   try {
-    succeeded = value !== NOTHING && accept(execution, value);
+    if (isResult(value)) attempt.give(value.result, value);
+    else attempt.give(value);
+
+    if (attempt.returned?.ok === false) execution.settle(failed(execution, attempt.returned));
+    else if (attempt.hasErrors) execution.settle(fromErrors(execution, "failure"));
+    else return true;
   } catch (thrown) {
     caught(execution, thrown);
   }
-  const children = execution.busy > 0 ? execution.idle() : undefined;
-  if (!succeeded) return children;
-  return children ? after(children, finish, execution) : finish(execution);
+  return false;
 }
 
-/** Takes what `execute()` returned, and tells whether that makes its work done. */
-export function accept(execution: Execution, value: unknown): boolean {
-  if (execution.halted) return false;
-  if (!isResult(value)) execution.result = value;
-  else {
-    execution.result = value.result;
-    execution.more.returnedResult = true;
-    if (!value.ok) {
-      settle(execution, spoken(execution, "failure", value, execution.plan.defaultFailure));
-      return false;
-    }
-    execution.more.remarks = value;
-  }
-  if (!execution.hasErrors) return true;
-  settle(execution, fromErrors(execution, "failure"));
-  return false;
+async function finishAfter(children: Promise<unknown>, execution: Execution): Promise<void> {
+  await children;
+  await finish(execution);
 }
 
 /** From here the work counts as done, so any later fault rolls it back. */
 function finish(execution: Execution): Pending {
-  const { run } = execution;
-  execution.work = "done";
-  execution.finishedAt = ++run.finished;
-  execution.finishedIn = execution.transaction;
-  if (!execution.parent) run.journal?.verify(execution);
-  return checkOutput(execution);
+  const { place, undo, plan } = execution;
+  undo.finish(place.run.nextFinish(), execution.transaction);
+  keysOf(execution)?.finished(execution);
+  if (!place.parent) place.run.journal?.succeeded(execution);
+  return plan.contract.hasOutput ? checkOutput(execution) : noteLeft(execution);
 }
 
 export function checkOutput(execution: Execution): Pending {
-  return execution.plan.contract.hasOutput ? parseOutput(execution) : undefined;
+  return perform(execution, parseOutput, acceptOutput, outputThrew);
 }
 
-function parseOutput(execution: Execution): Pending {
+function parseOutput(execution: Execution): unknown {
+  return execution.plan.contract.parseOutput(execution.handOut());
+}
+
+function acceptOutput(execution: Execution, given: unknown): undefined {
+  const parsed = given as Parsed;
+  if (!parsed.issues) return void execution.attempt.keepOutput(parsed);
+  execution.settle(broke(execution, "its output", parsed.issues));
+  noteLeft(execution);
+}
+
+function outputThrew(execution: Execution, thrown: unknown): undefined {
+  caught(execution, thrown);
+  noteLeft(execution);
+}
+
+/** Where no parsed output does, this keeps what `rollback()` must see from later steps. */
+function noteLeft(execution: Execution): undefined {
+  if (!execution.hasRollback) return;
   try {
-    const parsed = execution.plan.contract.parseOutput(execution.reveal());
-    if (!(parsed instanceof Promise)) return acceptOutput(execution, parsed);
-    return parsed.then(
-      (settled) => acceptOutput(execution, settled),
-      (thrown) => caught(execution, thrown),
-    );
+    execution.undo.noteLeft(new Snapshot(execution.workspace.context));
   } catch (thrown) {
-    return caught(execution, thrown);
+    caught(execution, thrown);
   }
 }
 
-function acceptOutput(execution: Execution, parsed: Parsed): undefined {
-  if (!parsed.issues) {
-    execution.output = parsed;
-    return;
-  }
-  const broken = new Errors();
-  broken.merge(parsed.issues);
-  const verdict = defect(
-    execution,
-    `${execution.plan.name} broke its output: ${summarize(broken)}`,
-  );
-  verdict.metadata = broken.messages;
-  settle(execution, verdict);
+/** The state of `value`, if it is some other command that has ended badly. */
+export function badCommand(execution: Execution, value: unknown): Execution | undefined {
+  if (!(value instanceof Hooks) || value === execution.command) return undefined;
+  const other = executionOf(value);
+  return other.outcome.verdict && other.outcome.status !== "noop" ? other : undefined;
+}
+
+/** A command that is returned is just a value, which is seldom what was meant. */
+export function warnOfReturnedChild(execution: Execution, phase: Phase, value: unknown): void {
+  const child = badCommand(execution, value);
+  if (!child || execution.outcome.verdict) return;
+  const cause = standingFault(child);
+  const message =
+    `${execution.plan.name} returned ${child.plan.name}, which ended ${cause?.status} ` +
+    `(${cause?.reason}). To pass its fault up, use this.step or callOrThrow`;
+  suppress(execution, phase, new Error(message, { cause }));
 }

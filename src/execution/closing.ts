@@ -1,43 +1,57 @@
-import { runEffects } from "./effects.js";
+import { cleanUp, suppressRefusal } from "./cleanup.js";
 import type { Execution } from "./execution.js";
-import { hasFaultHooks, hasMethod, hasSuccessHooks, methodsOf, STATUS_HOOKS } from "./hooks.js";
+import { standingFault, suppress } from "./faults.js";
+import { type HookName, type Method, unwritten } from "./hooks.js";
 import type { Pending } from "./pending.js";
-import { tidy } from "./tidying.js";
-import { faultOf } from "./verdicts.js";
 
-// Held here: in Node, the global is a getter.
-const clock = performance;
+// What runs once the state is final.
 
-export function now(): number {
-  return clock.now();
+export function closingHook(
+  execution: Execution,
+  name: HookName,
+  hook: Method,
+  withFault = false,
+): Pending {
+  return hook === unwritten || execution.isSuspended
+    ? undefined
+    : run(execution, name, hook, withFault);
 }
 
-/** Makes the state final. */
-export function conclude(execution: Execution): void {
-  execution.state = execution.verdict ? "interrupted" : "complete";
-  execution.runtime = now() - execution.startedAt;
+function run(execution: Execution, name: HookName, hook: Method, withFault: boolean): Pending {
+  const given = withFault ? [standingFault(execution)] : [];
+  const running = cleanUp(execution, name, () => hook.apply(execution.command, given));
+  return running instanceof Promise ? running : undefined;
 }
 
-/** The final state, the effects that waited for success, then the three closing hooks. */
-export function close(execution: Execution): Pending {
-  conclude(execution);
-  const { command, verdict, extras } = execution;
-  const hasMore = verdict
-    ? hasFaultHooks(command)
-    : hasSuccessHooks(command) || extras?.effects.length;
-  return hasMore ? runClosing(execution) : undefined;
-}
-
-async function runClosing(execution: Execution): Promise<void> {
-  const { command, verdict, run } = execution;
-  if (!verdict && execution.extras) await runEffects(execution);
-  if (run.journal?.lost) return;
-
-  const statusHook = STATUS_HOOKS[verdict?.status ?? "success"];
-  const stateHook = verdict ? "onInterrupted" : "onComplete";
-  for (const name of ["onAfterExecution", statusHook, stateHook] as const) {
-    if (!hasMethod(command, name)) continue;
-    const fault = verdict && name === statusHook ? [faultOf(execution, verdict)] : [];
-    await tidy(execution, name, () => methodsOf(command)[name](...fault));
+/** Keeps an effect for the outermost commit or, outside a transaction, for the command's success. */
+export function afterCommit(execution: Execution, effect: () => unknown): void {
+  const { transaction, isCleaningUp, outcome } = execution;
+  if (transaction) {
+    transaction.afterCommit({
+      isKept: () => isCleaningUp || isKept(execution),
+      run: async () => cleanUp(execution, "afterCommit", effect),
+    });
+  } else if (!outcome.isFinal) {
+    execution.attempt.afterSuccess(effect);
+  } else if (!outcome.verdict) {
+    const running = Promise.resolve()
+      .then(() => effect())
+      .then(
+        (value) => suppressRefusal(execution, "afterCommit", value),
+        (error) => suppress(execution, "afterCommit", error),
+      );
+    execution.activity.detach(running);
   }
+}
+
+export async function runEffects(
+  execution: Execution,
+  effects: readonly (() => unknown)[],
+): Promise<void> {
+  for (const effect of effects) await cleanUp(execution, "afterCommit", effect);
+}
+
+/** A commit can hold the writes of work that was not kept: a noop's, when it had no savepoint. */
+function isKept({ outcome, undo }: Execution): boolean {
+  return !outcome.verdict && (undo.work === "none" || undo.work === "done");
 }

@@ -1,249 +1,222 @@
-import type { Command } from "../command/command.js";
-import type { Branch } from "../context/branch.js";
-import { type SharedContext, tiesOf } from "../context/context.js";
-import { Errors } from "../contract/errors.js";
-import type { Metadata, State } from "../outcome/status.js";
+import { type SharedContext, stateOf } from "../context/context.js";
+import { type Errors, sealErrors } from "../contract/errors.js";
 import type { Verdict } from "../outcome/verdict.js";
-import type { Cancellation } from "../policies/cancellation.js";
-import { type Transaction, unclosed } from "../policies/open-transaction.js";
+import { Cancellation } from "../policies/cancellation.js";
+import { Enlistment, type Transaction } from "../policies/open-transaction.js";
+import { Activity } from "./activity.js";
+import { Attempt } from "./attempt.js";
+import { type Hooks, methodsOf, unwritten } from "./hooks.js";
+import { Outcome } from "./outcome.js";
+import { Place, type Placement } from "./place.js";
 import type { Plan } from "./plan.js";
-import { Run } from "./run.js";
-import type { CommandType, Scope, SuppressedError } from "./scope.js";
-import type { Lens, Resumption } from "./seams.js";
+import type { Scope } from "./scope.js";
+import { Undo } from "./undo.js";
+import { type Lens, Workspace } from "./workspace.js";
+
+export { executionOf } from "./hooks.js";
+export { withDescendants } from "./place.js";
 
 /**
- * How a command was started. A `call` is the user's, and may reject under `rethrow`. The fault of
- * a `step` always goes up; that of an `optional` one, like that of a call, need not.
+ * One command's state, out of its subclass's reach. Each part, like the whole, is read-only from
+ * outside, and changes through its own methods.
  */
-export type Role = "call" | "step" | "optional";
+export type Execution = Readonly<CommandState>;
 
-/** What became of the work of `execute()`. It is `stuck` when its `rollback()` threw. */
-export type Work = "none" | "done" | "undoing" | "undone" | "stuck";
-
-/** What can be waited for. */
-type Moment = "idle" | "attemptUndone" | "ended";
-
-export type Comment = {
-  readonly text: string;
-  readonly level: "debug" | "info" | "warn" | "error";
-};
-
-/** What few commands have. It is kept apart, and made on first use, so that the rest stay small. */
-class Extras {
-  errors: Errors | undefined;
-  /** The steps held back, each with how many children had started before it. */
-  readonly skipped: { type: CommandType; after: number }[] = [];
-  readonly comments: Comment[] = [];
-  readonly suppressed: SuppressedError[] = [];
-  /** The reasons of the attempts that were tried again. */
-  readonly failedAttempts: string[] = [];
-  /** How many of its children came before the attempt under way. */
-  droppedChildren = 0;
-  /** The `afterCommit` effects that wait for the command's success. */
-  readonly effects: (() => unknown)[] = [];
-  /** The commands started by a rollback or closing hook, which it must wait for. */
-  readonly chores: Promise<unknown>[] = [];
-  memos: Map<unknown, unknown> | undefined;
-  /** The reason and metadata given to a returned `success()`. */
-  remarks: { reason: string | undefined; metadata: Metadata | undefined } | undefined;
-  returnedResult = false;
-  /** Spares its descendants from its own rollback, as a procedure does. */
-  keepsWork = false;
-  /** The slot of the step that ended its parallel group, for a journal to keep. */
-  spoiler: string | undefined;
-  ownCancellation: Cancellation | undefined;
-  requested: Transaction | undefined;
-  /** Once it is abandoned: undoes what its body has gone on to finish. */
-  undoLate: (() => void) | undefined;
-  bodyRunning = false;
-  readonly waiting: Partial<Record<Moment, (() => void)[]>> = {};
-  quietSignal: AbortSignal | undefined;
+export function newExecution(...given: ConstructorParameters<typeof CommandState>): Execution {
+  return new CommandState(...given);
 }
 
-/** One command's state, out of its subclass's reach. The lifecycle moves it. */
-export class Execution {
-  state: State = "pending";
-  verdict: Verdict | undefined;
-  result: unknown;
-  /** What the schemas parsed, once they have. */
-  input: { readonly value: unknown } | undefined;
-  output: { readonly value: unknown } | undefined;
-  /** The branch that the command was started on. Its policies may add others. */
-  branch: Branch | undefined;
-  /** False for a root, and for the steps of a procedure. */
-  sharesContext = false;
-
-  /** What its constructor and its call were given. */
-  given: unknown;
-  options: object | undefined;
-  /** The command that was using the context when this one was made. */
-  caller: Execution | undefined;
-
-  role: Role = "call";
-  parent: Execution | undefined;
-  children: Execution[] | undefined;
-  index = 1;
-  depth = 1;
-  /** Its place under its parent, the same on every try. */
-  slot = "";
-  /** How many children of each name it has started, which numbers their slots. */
-  tally: Map<string, number> | undefined;
-  /** Started by a rollback or closing hook, so that no ancestor undoes it. */
-  detached = false;
-
-  /** What its call has given. A sequence runs most of its steps without one. */
-  done: Promise<Command> | undefined;
-  launched = false;
-  ended = false;
-  /** How many children and transactions it must still wait for. */
-  busy = 0;
-  /** How many of its rollbacks, closing hooks and effects are running. */
-  tidying = 0;
-  /** Whether its body has halted, even if the halt was swallowed or came too late to count. */
-  halted = false;
-  abandoned = false;
-  work: Work = "none";
-  /** Its `rollback()`, from the moment that it is called. */
-  undoing: Promise<boolean> | undefined;
-  finishedAt = 0;
-  startedAt = 0;
-  runtime: number | undefined;
-
-  /** A sequence's current stage, and whether that stage's condition has let it start. */
-  stage = 0;
-  admitted = false;
+class CommandState {
+  readonly outcome: Readonly<Outcome> = new Outcome();
+  readonly activity: Readonly<Activity> = new Activity();
+  readonly workspace: Readonly<Workspace>;
+  readonly place: Readonly<Place>;
+  attempt: Readonly<Attempt> = new Attempt();
+  undo: Readonly<Undo> = new Undo();
 
   cancellation: Cancellation | undefined;
-  /** The transaction that the command worked in last. It may be closed by now. */
-  lastTransaction: Transaction | undefined;
-  /** The one in which `execute()` succeeded. */
-  finishedIn: Transaction | undefined;
-  lens: Lens | undefined;
-  resumption: Resumption | undefined;
-  extras: Extras | undefined;
-  #run: Run | undefined;
+  /** Spares its descendants from its own rollback, as a procedure does. */
+  keepsWork = false;
+  /** Set on one that another process began. */
+  resumed: Resumed | undefined;
+  /** When its `timeout` passes, by `Date.now()`. */
+  deadline: number | undefined;
+  #lenses: readonly Lens<Execution>[] | undefined;
+  #enlistment: Enlistment | undefined;
+  #ownCancellation: Cancellation | undefined;
+  #quietSignal: AbortSignal | undefined;
 
   constructor(
-    readonly command: Command,
+    readonly command: Hooks,
     readonly plan: Plan,
-    public context: SharedContext,
+    context: SharedContext,
     public scope: Scope,
-  ) {}
-
-  get run(): Run {
-    this.#run ??= new Run(this);
-    return this.#run;
+    /** The command that was using the context when this one was made. */
+    readonly caller: Execution | undefined,
+    /** What its constructor was given. */
+    readonly given: unknown,
+  ) {
+    this.workspace = new Workspace(context);
+    this.place = new Place(this);
   }
 
-  get more(): Extras {
-    this.extras ??= new Extras();
-    return this.extras;
-  }
-
-  get errors(): Errors {
-    this.more.errors ??= new Errors();
-    return this.more.errors;
-  }
-
-  get hasErrors(): boolean {
-    return (this.extras?.errors?.size ?? 0) > 0;
-  }
-
-  get attempt(): number {
-    return (this.extras?.failedAttempts.length ?? 0) + 1;
-  }
-
-  get isFinal(): boolean {
-    return this.state === "complete" || this.state === "interrupted";
-  }
+  // What it is
 
   /** Whether the code now running for it is past changing its outcome. */
-  get isTidying(): boolean {
-    return this.tidying > 0 || (this.isFinal && !this.abandoned);
+  get isCleaningUp(): boolean {
+    return this.activity.cleanups > 0 || (this.outcome.isFinal && !this.activity.abandoned);
   }
 
-  /** Whether any code of its own may be running, and so be the one that makes a call. */
-  get isActive(): boolean {
-    return (this.launched && !this.ended) || this.tidying > 0 || this.extras?.bodyRunning === true;
+  /** Whether the run goes on in another process, so that this one must undo and close nothing. */
+  get isSuspended(): boolean {
+    return this.outcome.verdict?.source === "pause" || this.place.run.journal?.lost === true;
   }
 
   /** Whether a bad outcome is sure to stop its parent. */
   get alwaysGoesUp(): boolean {
     const judgesItself = this.plan.judgesItself || Object.hasOwn(this.command, "isOk");
-    return this.role === "step" && !this.detached && !judgesItself;
+    return this.place.placement.role === "step" && !this.place.detached && !judgesItself;
+  }
+
+  get hasRollback(): boolean {
+    return methodsOf(this.command).rollback !== unwritten;
+  }
+
+  // What it works with
+
+  get enlistment(): Enlistment {
+    this.#enlistment ??= new Enlistment();
+    return this.#enlistment;
+  }
+
+  /** The innermost transaction that is open around it. */
+  get transaction(): Transaction | undefined {
+    return this.#enlistment?.current;
   }
 
   /** Whose turn its children wait for in a transaction. A rollback may run inside the body's turn. */
   get turnHolder(): object {
-    return this.isTidying ? this.more : this;
-  }
-
-  get transaction(): Transaction | undefined {
-    return unclosed(this.lastTransaction);
+    return this.isCleaningUp ? this.activity : this;
   }
 
   get services(): object {
-    return (
-      this.transaction?.servicesOver(this.scope.services) ?? this.scope.services ?? NO_SERVICES
-    );
+    const { services } = this.scope;
+    return this.transaction?.servicesOver(services) ?? services ?? NO_SERVICES;
   }
 
   get signal(): AbortSignal {
-    if (this.cancellation && this.work !== "undoing") return this.cancellation.signal;
-    this.more.quietSignal ??= new AbortController().signal;
-    return this.more.quietSignal;
+    if (this.cancellation && this.undo.work !== "undoing") return this.cancellation.signal;
+    this.#quietSignal ??= new AbortController().signal;
+    return this.#quietSignal;
   }
 
-  /** The context, for the user's code. Handing it out marks this command as its next caller. */
-  reveal(): SharedContext {
-    if (this.launched && (!this.run.ended || this.isActive)) tiesOf(this.context).caller = this;
-    return this.lens ? this.lens(this, this.context) : this.context;
+  /** They take no more once the command has ended. */
+  get errors(): Errors {
+    const { errors } = this.attempt;
+    if (this.activity.ended && !this.activity.lateBody) sealErrors(errors, this.plan.name);
+    return errors;
+  }
+
+  /** A context, for the user's code. Handing it out marks this command as its next caller. */
+  handOut(context = this.workspace.context): SharedContext {
+    const { activity } = this;
+    const mayCall = activity.isActive || (activity.launched && !this.place.run.ended);
+    if (mayCall) stateOf(context).handTo(this);
+    return this.#lenses ? this.#through(this.#lenses, context) : context;
+  }
+
+  #through(lenses: readonly Lens<Execution>[], context: SharedContext): SharedContext {
+    return lenses.reduce((seen, lens) => lens(this, seen), context);
+  }
+
+  // How it changes
+
+  /** Records a fault, and tells whether it counted. */
+  settle(verdict: Verdict): boolean {
+    const counts = this.outcome.isOpen && this.activity.cleanups === 0;
+    if (counts) this.outcome.overrule(verdict);
+    return counts;
   }
 
   /** Makes it a child of `parent`, in `parent`'s run. */
-  join(parent: Execution, slot: string): void {
-    const { run } = parent;
-    this.#run = run;
-    this.parent = parent;
-    this.slot = slot;
-    this.index = ++run.started;
-    this.depth = parent.depth + 1;
-    this.detached = parent.isTidying;
+  join(parent: Execution, placement: Placement, index?: number): void {
+    this.place.join(parent, placement, placement.slot ?? parent.slotFor(this.plan.name), index);
+    this.workspace.share();
     this.scope = parent.scope;
-    this.lens = parent.lens;
-    this.lastTransaction = parent.transaction;
-    if (parent.children) parent.children.push(this);
-    else parent.children = [this];
+    this.#lenses = (parent as CommandState).#lenses;
+    const { transaction } = parent;
+    if (transaction) this.#enlistment = new Enlistment(transaction);
+    if (!this.place.detached) this.cancellation = parent.cancellation;
   }
 
-  holdBack(type: CommandType): void {
-    this.more.skipped.push({ type, after: this.children?.length ?? 0 });
+  /** A child of a rollback or closing hook belongs to one try, and so has that try's generation. */
+  slotFor(name: string): string {
+    const { work, generation } = this.undo;
+    const phase = work === "undoing" ? "undo" : this.isCleaningUp ? "after" : "";
+    return this.attempt.nextSlot(phase ? `${phase}${generation || ""}:${name}` : name);
   }
 
-  /** Ends one of the things counted in `busy`. */
-  release(): void {
-    if (--this.busy === 0) this.announce("idle");
+  /** Children that start from now on inherit `scope`. */
+  useScope(scope: Scope): void {
+    this.scope = scope;
   }
 
-  /** Resolves once nothing is counted in `busy`. */
-  async idle(): Promise<void> {
-    while (this.busy > 0) await this.when("idle");
+  /** It and the children that it starts from now on see their contexts through `lens` too. */
+  lookThrough(lens: Lens<Execution>): void {
+    if (!this.#lenses?.includes(lens)) this.#lenses = [...(this.#lenses ?? []), lens];
   }
 
-  /** Resolves at the next such moment, or at once for an end that is past. */
-  when(moment: Moment): Promise<void> {
-    if (moment === "ended" && this.ended) return Promise.resolve();
-    const { waiting } = this.more;
-    return new Promise((resolve) => {
-      waiting[moment] ??= [];
-      waiting[moment].push(resolve);
-    });
+  obey(cancellation: Cancellation | undefined): void {
+    this.cancellation = cancellation;
   }
 
-  announce(moment: Moment): void {
-    const waiters = this.extras?.waiting[moment];
-    if (waiters) for (const resolve of waiters.splice(0)) resolve();
+  /** A cancellation that aborts nothing above the command, and that its end releases. */
+  cancellable(signal?: AbortSignal): Cancellation {
+    if (!this.#ownCancellation) {
+      this.#ownCancellation = new Cancellation(this.cancellation, signal);
+      this.cancellation = this.#ownCancellation;
+    }
+    return this.#ownCancellation;
   }
+
+  keepWork(keeps: boolean): void {
+    this.keepsWork = keeps;
+  }
+
+  setDeadline(deadline: number): void {
+    this.deadline = deadline;
+  }
+
+  resume(resumed: Resumed): void {
+    this.resumed = resumed;
+  }
+
+  holdBack(type: Plan["type"]): void {
+    this.attempt.holdBack({ type, after: this.place.children.length });
+  }
+
+  /** Leaves a failed attempt behind. `opening` is what there was before the first. */
+  restart(opening: Readonly<Attempt>): void {
+    const earlier = [...this.attempt.earlier, this.outcome.verdict?.reason ?? ""];
+    this.attempt = opening.fork(earlier, this.place.children.length);
+    this.undo = new Undo();
+    this.outcome.overrule(undefined);
+  }
+
+  end(): void {
+    this.activity.end();
+    this.#ownCancellation?.release();
+    // Read for its effect on errors that the user already holds.
+    if (this.attempt.usedErrors) void this.errors;
+  }
+}
+
+/** What a command that another process began need not, or must not yet, do here. */
+export interface Resumed {
+  /** Whether its opening hooks and validation are behind it. */
+  readonly isOpened: boolean;
+  /** When its next attempt may start, by `Date.now()`. */
+  readonly notBefore?: number | undefined;
 }
 
 const NO_SERVICES = Object.freeze({});

@@ -1,7 +1,108 @@
-import { Face } from "./face.js";
+import type { ErrorFault, FailureFault, InvalidFault, NoopFault } from "../outcome/fault.js";
+import type { Execution } from "./execution.js";
+
+/** The state behind a command. Entry points use it too; users cannot. */
+export let executionOf: (command: Hooks) => Execution;
+
+/** Stands for every hook that no subclass has written. */
+export function unwritten(): void {}
+
+/**
+ * The methods that the lifecycle calls, in their order. Each may be async and runs at most once. A
+ * halt, an exception or a returned `failure()` ends the command up to `onExecuting`, and is
+ * suppressed after that.
+ */
+export abstract class Hooks {
+  /** Private, so that no subclass can see or shadow it. */
+  readonly #execution: Execution;
+
+  constructor(prepare: (command: never, type: never, given: unknown) => object, given: unknown) {
+    this.#execution = prepare(this as never, new.target as never, given) as Execution;
+  }
+
+  /** At the call, when class fields are set. */
+  protected onPending(): unknown {
+    return;
+  }
+
+  /** Before the input schema. */
+  protected onBeforeValidation(): unknown {
+    return;
+  }
+
+  /** Runs once the input schema has passed, and reports through `this.errors`. */
+  protected validate(): unknown {
+    return;
+  }
+
+  /** Once the input is valid. */
+  protected onBeforeExecution(): unknown {
+    return;
+  }
+
+  /** Just before `execute()`, when the state is `executing`. */
+  protected onExecuting(): unknown {
+    return;
+  }
+
+  /**
+   * Undoes a successful `execute()` when a later fault interrupts the command or an ancestor.
+   * `databaseUndone` says that a transaction has already dropped its writes.
+   */
+  protected rollback(_circumstances: { databaseUndone: boolean }): unknown {
+    return;
+  }
+
+  /** The first closing hook, whatever the outcome. The state is final. */
+  protected onAfterExecution(): unknown {
+    return;
+  }
+
+  /** When the status is `success`. */
+  protected onSuccess(): unknown {
+    return;
+  }
+
+  /** When the status is `noop`. */
+  protected onNoop(_fault: NoopFault): unknown {
+    return;
+  }
+
+  /** When the status is `invalid`. */
+  protected onInvalid(_fault: InvalidFault): unknown {
+    return;
+  }
+
+  /** When the status is `failure`. */
+  protected onFailure(_fault: FailureFault): unknown {
+    return;
+  }
+
+  /** When the status is `error`. */
+  protected onError(_fault: ErrorFault): unknown {
+    return;
+  }
+
+  /** The last hook after a success. */
+  protected onComplete(): unknown {
+    return;
+  }
+
+  /** The last hook after any fault. */
+  protected onInterrupted(): unknown {
+    return;
+  }
+
+  static {
+    executionOf = (command) => command.#execution;
+    // One function for them all, so that one comparison tells whether there is a hook to call.
+    for (const name of Object.getOwnPropertyNames(this.prototype)) {
+      if (name !== "constructor") Reflect.set(this.prototype, name, unwritten);
+    }
+  }
+}
 
 export const STATUS_HOOKS = {
-  success: "onSuccess",
   noop: "onNoop",
   invalid: "onInvalid",
   failure: "onFailure",
@@ -11,55 +112,21 @@ export const STATUS_HOOKS = {
 export type HookName =
   | `on${"Pending" | "BeforeValidation" | "BeforeExecution" | "Executing" | "AfterExecution"}`
   | (typeof STATUS_HOOKS)[keyof typeof STATUS_HOOKS]
-  | `on${"Complete" | "Interrupted"}`;
+  | `on${"Success" | "Complete" | "Interrupted"}`;
 
-export type Methods = Record<HookName | "validate" | "rollback", (...given: unknown[]) => unknown>;
+export type Method = (...given: unknown[]) => unknown;
 
-/** A command's hooks, which only its subclass and the lifecycle may call. */
-export function methodsOf(command: Face): Methods {
-  return command as unknown as Methods;
+type MethodName = HookName | "validate" | "execute" | "rollback" | "isOk";
+
+/** A command's methods, most of which only its subclass and the engine may call. */
+export function methodsOf(command: Hooks): Record<MethodName, Method> {
+  return command as never;
 }
 
-const unwritten = methodsOf(Face.prototype);
-
-export function hasMethod(command: Face, name: keyof Methods): boolean {
-  return methodsOf(command)[name] !== unwritten[name];
-}
-
-// These are spelt out: a read by a fixed name is several times faster than one by a variable.
-
-export function hasOpeningHooks(command: Face): boolean {
-  const methods = methodsOf(command);
-  return (
-    methods.onPending !== unwritten.onPending ||
-    methods.onBeforeValidation !== unwritten.onBeforeValidation ||
-    methods.validate !== unwritten.validate ||
-    methods.onBeforeExecution !== unwritten.onBeforeExecution ||
-    methods.onExecuting !== unwritten.onExecuting
+export function hasOpeningHooks(command: Hooks): boolean {
+  const { onPending, onBeforeValidation, validate, onBeforeExecution, onExecuting } =
+    methodsOf(command);
+  return [onPending, onBeforeValidation, validate, onBeforeExecution, onExecuting].some(
+    (hook) => hook !== unwritten,
   );
-}
-
-export function hasSuccessHooks(command: Face): boolean {
-  const methods = methodsOf(command);
-  return (
-    methods.onAfterExecution !== unwritten.onAfterExecution ||
-    methods.onSuccess !== unwritten.onSuccess ||
-    methods.onComplete !== unwritten.onComplete
-  );
-}
-
-export function hasFaultHooks(command: Face): boolean {
-  const methods = methodsOf(command);
-  return (
-    methods.onAfterExecution !== unwritten.onAfterExecution ||
-    methods.onNoop !== unwritten.onNoop ||
-    methods.onInvalid !== unwritten.onInvalid ||
-    methods.onFailure !== unwritten.onFailure ||
-    methods.onError !== unwritten.onError ||
-    methods.onInterrupted !== unwritten.onInterrupted
-  );
-}
-
-export function hasRollback(command: Face): boolean {
-  return methodsOf(command).rollback !== unwritten.rollback;
 }

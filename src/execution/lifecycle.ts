@@ -1,133 +1,98 @@
-import type { Command } from "../command/command.js";
-import { tiesOf } from "../context/context.js";
-import type { Policy } from "../policies/policy.js";
-import { savepoint } from "../policies/transaction.js";
-import { attempt, invoke, NOTHING, returned, threw } from "./body.js";
-import { close, now } from "./closing.js";
-import { caught } from "./exceptions.js";
+import { executeAndCheckOutput } from "./body.js";
+import { closingHook, runEffects } from "./closing.js";
+import { judgeStep } from "./ending.js";
 import type { Execution } from "./execution.js";
-import { hasOpeningHooks } from "./hooks.js";
-import { hasMiddleware, throughMiddleware } from "./middleware.js";
-import { open } from "./opening.js";
-import { after, isThenable, type Pending } from "./pending.js";
-import { undo } from "./rollback.js";
-import { PolicySubject } from "./subject.js";
-
-/** Takes a command from pending to ended. It rejects only under `rethrow`. */
-export function drive(execution: Execution): Promise<Command> {
-  execution.startedAt = now();
-  if (!hasMiddleware(execution)) return live(execution, end);
-  return after(throughMiddleware(execution, liveInside), end, execution);
-}
-
-/** Inside middleware, the command is not handed back until the middleware has returned. */
-const liveInside = (execution: Execution): Promise<Command> =>
-  live(execution, ({ command }) => command);
-
-/** The lifecycle: the work, then what follows from its outcome. */
-async function live(execution: Execution, last: typeof end): Promise<Command> {
-  let value: unknown;
-  try {
-    value = work(execution);
-    if (isThenable(value)) value = await value;
-  } catch (thrown) {
-    value = threw(execution, thrown);
-  }
-  const closing = wrapUp(execution, value);
-  if (closing) await closing;
-  return last(execution);
-}
+import { isStopped } from "./faults.js";
+import { methodsOf, STATUS_HOOKS } from "./hooks.js";
+import { openingHook, parseInput, rejectErrors } from "./opening.js";
+import type { Pending } from "./pending.js";
+import { needsSavepoint, openSavepoint, underPolicies } from "./policies.js";
+import { review } from "./review.js";
+import { rollBackAtEnd } from "./rollback.js";
 
 /**
- * The opening hooks and validation, then `execute()` under the class's policies. Where nothing
- * comes between, it returns or throws just what `execute()` does, which saves a promise.
+ * The life of every command, from pending to its last hook. A phase that meets a fault leaves a
+ * verdict on the outcome, and never throws; each phase up to the output check then does nothing.
+ *
+ * `last` gives the value to resolve with, which spares a caller a promise of its own. A command
+ * that middleware has answered for, or that was refused, runs none of its own code.
  */
-export function work(execution: Execution): unknown {
-  if (needsSavepoint(execution)) return under([savepoint], execution, openAndExecute).then(nothing);
-  const opening = open(execution);
-  const isDirect = !opening && execution.plan.policies.length === 0;
-  return isDirect ? invoke(execution) : execute(execution, opening).then(nothing);
-}
-
-/** The output check, rollback, the final state and the closing hooks. It never rejects. */
-export function wrapUp(execution: Execution, value: unknown): Pending {
-  const checking = execution.abandoned ? undefined : returned(execution, value);
-  return checking ? after(checking, undoAndClose, execution) : undoAndClose(execution);
-}
-
-function undoAndClose(execution: Execution): Pending {
-  const undoing = execution.verdict && undoesAtOnce(execution) ? undo(execution) : undefined;
-  return undoing ? after(undoing, close, execution) : close(execution);
-}
-
-const nothing = (): unknown => NOTHING;
-
-function openAndExecute(execution: Execution): Promise<void> {
-  return execute(execution, open(execution));
-}
-
-async function execute(execution: Execution, opening: Pending): Promise<void> {
-  if (opening) await opening;
-  const { verdict, plan } = execution;
-  // A provisional verdict comes from a checkpoint taken between two attempts: retry takes it up.
-  if (verdict && !verdict.provisional) await execution.idle();
-  else if (plan.policies.length === 0) await attempt(execution);
-  else await under(plan.policies, execution, attempt);
-}
-
-function under(
-  policies: readonly Policy[],
+export async function lifecycle<Value>(
   execution: Execution,
-  inner: typeof attempt,
-): Promise<unknown> {
-  const subject = new PolicySubject(execution);
-  const enter = async (at: number): Promise<void> => {
-    const policy = policies[at];
-    try {
-      await (policy ? policy(subject, () => enter(at + 1)) : inner(execution));
-    } catch (thrown) {
-      caught(execution, thrown);
+  last: (execution: Execution) => Value,
+  runsOwnCode = true,
+): Promise<Value> {
+  const { outcome, activity } = execution;
+  const hooks = methodsOf(execution.command);
+  let waiting: Pending;
+
+  if (runsOwnCode) {
+    const closeSavepoint = needsSavepoint(execution) && (await openSavepoint(execution));
+
+    // Opening hooks and validation.
+    if (execution.resumed?.isOpened) outcome.beginExecuting();
+    else if (!isStopped(execution)) {
+      waiting = openingHook(execution, "onPending", hooks.onPending);
+      if (waiting) await waiting;
+      waiting = openingHook(execution, "onBeforeValidation", hooks.onBeforeValidation);
+      if (waiting) await waiting;
+      waiting = parseInput(execution);
+      if (waiting) await waiting;
+      waiting = openingHook(execution, "execute", hooks.validate);
+      if (waiting) await waiting;
+      rejectErrors(execution);
+      waiting = openingHook(execution, "onBeforeExecution", hooks.onBeforeExecution);
+      if (waiting) await waiting;
+      if (!outcome.verdict) outcome.beginExecuting();
+      waiting = openingHook(execution, "onExecuting", hooks.onExecuting);
+      if (waiting) await waiting;
     }
-  };
-  // Children that an opening hook left running are waited for even if no attempt starts.
-  return enter(0).then(() => (execution.abandoned ? undefined : execution.idle()));
-}
 
-/** In a transaction, a command whose fault may go no further must leave no write behind. */
-function needsSavepoint(execution: Execution): boolean {
-  if (!execution.lastTransaction || !execution.transaction || execution.alwaysGoesUp) return false;
-  // These policies give `execute()` a savepoint already, but not the hooks before it.
-  const { transactional, retry } = execution.plan;
-  return !(transactional || retry) || hasOpeningHooks(execution.command);
-}
-
-/** In a transaction, a fault on its way up leaves the undoing until the database has rolled back. */
-function undoesAtOnce(execution: Execution): boolean {
-  if (execution.extras?.keepsWork || execution.transaction?.lost) return false;
-  return !execution.transaction || !execution.alwaysGoesUp || execution.verdict?.status === "noop";
-}
-
-/** Hands the command's changes, and the context, back to its caller. */
-export function end(execution: Execution): Command {
-  const { parent, branch, verdict, plan } = execution;
-  execution.ended = true;
-  execution.extras?.ownCancellation?.release();
-  execution.announce("ended");
-
-  if (!verdict && plan.contract.hasOutput) {
-    tiesOf(execution.context).branch?.publish(plan.contract.outputKeys(execution.output?.value));
-  }
-  if (branch && !branch.held) branch.merge();
-
-  if (!parent) execution.run.end();
-  else if (!execution.detached) {
-    parent.release();
-    parent.extras?.undoLate?.();
+    // execute() and the output check, once or as often as timeout, retry and transaction say.
+    waiting = underPolicies(execution, executeAndCheckOutput);
+    if (waiting) await waiting;
+    if (closeSavepoint) await closeSavepoint();
   }
 
-  if (verdict?.rethrown && execution.role === "call") {
-    verdict.raised = true;
-    throw verdict.thrown;
+  // No command ends before its children, unless a deadline has left them running.
+  waiting = activity.abandoned ? undefined : activity.idle();
+  if (waiting) await waiting;
+
+  // Undo.
+  if (outcome.verdict) {
+    waiting = review(execution);
+    if (waiting) await waiting;
+    waiting = rollBackAtEnd(execution);
+    if (waiting) await waiting;
   }
-  return execution.command;
+
+  // The final state.
+  outcome.conclude();
+  const { verdict } = outcome;
+
+  // The effects that waited for success, and the closing hooks.
+  if (runsOwnCode) {
+    const { effects } = execution.attempt;
+    if (effects && !verdict) await runEffects(execution, effects);
+    waiting = closingHook(execution, "onAfterExecution", hooks.onAfterExecution);
+    if (waiting) await waiting;
+    waiting = verdict
+      ? closingHook(
+          execution,
+          STATUS_HOOKS[verdict.status],
+          hooks[STATUS_HOOKS[verdict.status]],
+          true,
+        )
+      : closingHook(execution, "onSuccess", hooks.onSuccess);
+    if (waiting) await waiting;
+    waiting = verdict
+      ? closingHook(execution, "onInterrupted", hooks.onInterrupted)
+      : closingHook(execution, "onComplete", hooks.onComplete);
+    if (waiting) await waiting;
+  }
+
+  // Whether a step's fault stops its parent.
+  waiting = verdict && judgeStep(execution, verdict);
+  if (waiting) await waiting;
+  return last(execution);
 }

@@ -1,63 +1,63 @@
 import { isResult } from "../outcome/result.js";
 import { accept, checkOutput } from "./body.js";
-import { conclude } from "./closing.js";
-import { caught } from "./exceptions.js";
+import { awaitDetached, suppressRefusal } from "./cleanup.js";
+import { end } from "./ending.js";
 import type { Execution } from "./execution.js";
-import { undo } from "./rollback.js";
-import type { Middleware } from "./scope.js";
-import { finishChores, suppress } from "./tidying.js";
-import { settle, spoken } from "./verdicts.js";
-
-export function hasMiddleware({ scope, plan }: Execution): boolean {
-  return scope.use.length + plan.use.length > 0;
-}
+import { caught, halted, suppress } from "./faults.js";
+import type { Hooks } from "./hooks.js";
+import { lifecycle } from "./lifecycle.js";
+import type { Interceptor } from "./scope.js";
 
 /** Runs the lifecycle inside the command's middleware: configured, the call's, then the class's. */
-export async function throughMiddleware(
-  execution: Execution,
-  lifecycle: (execution: Execution) => Promise<unknown>,
-): Promise<void> {
-  const chain = [...execution.scope.use, ...execution.plan.use];
-  const enter = async (at: number): Promise<void> => {
-    const middleware = chain[at];
-    await (middleware ? around(execution, middleware, () => enter(at + 1)) : lifecycle(execution));
-  };
-  await enter(0);
-  if (execution.extras) await finishChores(execution);
+export function throughMiddleware(execution: Execution): Promise<Hooks> {
+  const { scope, plan } = execution;
+  const chain = plan.use.length > 0 ? [...scope.use, ...plan.use] : scope.use;
+  return chain.length > 0 ? around(execution, chain, 0, end) : lifecycle(execution, end);
 }
 
-async function around(
+/** Runs the middleware at `at`, and all that is inside it. */
+async function around<Value>(
   execution: Execution,
-  middleware: Middleware,
-  inner: () => Promise<void>,
-): Promise<void> {
-  let running: Promise<void> | undefined;
-  let over = false;
+  chain: readonly Interceptor[],
+  at: number,
+  last: (execution: Execution) => Value,
+): Promise<Value> {
+  let inside: Promise<void> | undefined;
+  let insideEnded = false;
+  let hasReturned = false;
+  const noteEnd = (): void => {
+    insideEnded = true;
+  };
   const next = (): Promise<void> => {
-    if (!over) running ??= inner();
-    return running ?? Promise.resolve();
+    if (hasReturned) return inside ?? Promise.resolve();
+    inside ??=
+      at + 1 < chain.length
+        ? around(execution, chain, at + 1, noteEnd)
+        : lifecycle(execution, noteEnd);
+    return inside;
   };
 
   let returned: unknown;
   try {
-    returned = await middleware(execution.command as Parameters<Middleware>[0], next);
+    returned = await (chain[at] as Interceptor)(execution.command as never, next);
+    if (inside) suppressRefusal(execution, "middleware", returned);
   } catch (thrown) {
-    if (running) suppress(execution, "middleware", thrown);
+    if (inside) suppress(execution, "middleware", thrown);
     else caught(execution, thrown, "middleware");
   }
-  over = true;
-  await (running ?? endEarly(execution, returned));
+  hasReturned = true;
+  if (!insideEnded) await (inside ?? answer(execution, returned));
+
+  const waiting = at === 0 ? awaitDetached(execution, "middleware") : undefined;
+  if (waiting) await waiting;
+  return last(execution);
 }
 
-/** Ends a command whose middleware skipped `next()`. No hook runs. */
-async function endEarly(execution: Execution, returned: unknown): Promise<void> {
-  try {
-    if (!isResult(returned)) settle(execution, spoken(execution, "noop", {}));
-    else if (accept(execution, returned)) await checkOutput(execution);
-  } catch (thrown) {
-    caught(execution, thrown, "middleware");
+/** Ends a command whose middleware skipped `next()`, with what that returned. */
+async function answer(execution: Execution, returned: unknown): Promise<void> {
+  if (!isResult(returned)) execution.settle(halted(execution, "noop", {}));
+  else if (accept(execution, returned) && execution.plan.contract.hasOutput) {
+    await checkOutput(execution);
   }
-  await execution.idle();
-  if (execution.verdict) await undo(execution);
-  conclude(execution);
+  await lifecycle(execution, () => undefined, false);
 }

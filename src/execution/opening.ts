@@ -1,101 +1,55 @@
-import { assign } from "../context/context.js";
 import type { Parsed } from "../contract/standard-schema.js";
-import { caught } from "./exceptions.js";
+import { isFailure } from "../outcome/result.js";
+import { accept, warnOfReturnedChild } from "./body.js";
 import type { Execution } from "./execution.js";
-import { type HookName, hasOpeningHooks, methodsOf } from "./hooks.js";
-import { isThenable, type Pending } from "./pending.js";
+import { caught, fromErrors } from "./faults.js";
+import { type Method, unwritten } from "./hooks.js";
+import { type Pending, perform } from "./pending.js";
 import type { Phase } from "./scope.js";
-import { fromErrors, isStopped, settle } from "./verdicts.js";
 
-type OpeningPhase = readonly [name: Phase, run: (execution: Execution) => unknown];
+// The phases before `execute()`. Each does nothing once there is a fault, and none rejects.
 
-const hook = (name: HookName): OpeningPhase => [name, ({ command }) => methodsOf(command)[name]()];
-
-const PHASES: readonly OpeningPhase[] = [
-  hook("onPending"),
-  hook("onBeforeValidation"),
-  ["execute", parseInput],
-  ["execute", ({ command }) => methodsOf(command).validate()],
-  ["execute", rejectErrors],
-  hook("onBeforeExecution"),
-  ["execute", begin],
-  hook("onExecuting"),
-];
-
-/** All that comes before `execute()`. It stops at the first fault, and never rejects. */
-export function open(execution: Execution): Pending {
-  if (execution.resumption) return begin(execution);
-  if (isStopped(execution)) return undefined;
-  if (hasOpeningHooks(execution.command) || execution.hasErrors) return runFrom(0, execution);
-
-  // With no hook written, the phases come down to two.
-  try {
-    const parsing = parseInput(execution);
-    if (parsing) return resumeAfter(2, parsing, execution);
-    if (!execution.verdict) begin(execution);
-    return undefined;
-  } catch (thrown) {
-    return caught(execution, thrown);
-  }
+export function openingHook(execution: Execution, phase: Phase, hook: Method): Pending {
+  return hook === unwritten || execution.outcome.verdict ? undefined : run(execution, phase, hook);
 }
 
-function runFrom(first: number, execution: Execution): Pending {
-  for (let at = first; at < PHASES.length && !execution.verdict; at++) {
-    const [name, run] = PHASES[at] as OpeningPhase;
-    try {
-      execution.reveal();
-      const returned = run(execution);
-      if (isThenable(returned)) return resumeAfter(at, returned, execution);
-    } catch (thrown) {
-      caught(execution, thrown, name);
-    }
-  }
-  return undefined;
-}
-
-function resumeAfter(at: number, running: PromiseLike<unknown>, execution: Execution): Pending {
-  return Promise.resolve(running).then(
-    () => runFrom(at + 1, execution),
-    (thrown) => caught(execution, thrown, PHASES[at]?.[0]),
+function run(execution: Execution, phase: Phase, hook: Method): Pending {
+  execution.handOut();
+  return perform(
+    execution,
+    () => hook.call(execution.command),
+    (_, value) => {
+      if (isFailure(value)) accept(execution, value);
+      else warnOfReturnedChild(execution, phase, value);
+      return undefined;
+    },
+    (_, thrown) => caught(execution, thrown, phase),
   );
 }
 
-function parseInput(execution: Execution): Pending {
-  const { contract } = execution.plan;
-  if (!contract.hasInput) return undefined;
-  const parsed = contract.parseInput(
-    execution.reveal(),
-    execution.sharesContext,
-    execution.command,
-  );
-  return parsed instanceof Promise
-    ? acceptLater(execution, parsed)
-    : acceptInput(execution, parsed);
+export function parseInput(execution: Execution): Pending {
+  const isDue = execution.plan.contract.hasInput && !execution.outcome.verdict;
+  return isDue ? perform(execution, parse, acceptInput, caught) : undefined;
 }
 
-async function acceptLater(execution: Execution, parsing: Promise<Parsed>): Promise<void> {
-  acceptInput(execution, await parsing);
+function parse(execution: Execution): unknown {
+  const { plan, workspace, command } = execution;
+  return plan.contract.parseInput(execution.handOut(), workspace.isShared, command);
 }
 
-function acceptInput(execution: Execution, parsed: Parsed): undefined {
+function acceptInput(execution: Execution, given: unknown): undefined {
+  const { plan, workspace, attempt } = execution;
+  const parsed = given as Parsed;
   if (parsed.issues) {
-    execution.errors.merge(parsed.issues);
-    settle(execution, fromErrors(execution, "invalid"));
-    return;
+    attempt.errors.merge(parsed.issues);
+    rejectErrors(execution);
+  } else if (plan.contract.parses) {
+    const { value } = parsed;
+    workspace.keepInput(parsed);
+    if (plan.steps && typeof value === "object" && value !== null) workspace.show(value);
   }
-  if (!execution.plan.contract.parses) return;
-  execution.input = parsed;
-
-  const { value } = parsed;
-  if (!execution.plan.steps || typeof value !== "object" || value === null) return;
-  if (execution.branch) execution.branch.show(value);
-  else assign(execution.context, value);
 }
 
-function rejectErrors(execution: Execution): void {
-  if (execution.hasErrors) settle(execution, fromErrors(execution, "invalid"));
-}
-
-function begin(execution: Execution): undefined {
-  execution.state = "executing";
+export function rejectErrors(execution: Execution): void {
+  if (execution.attempt.hasErrors) execution.settle(fromErrors(execution, "invalid"));
 }

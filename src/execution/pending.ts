@@ -8,11 +8,32 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 }
 
-/** Calls `next` after `first`. A closure in the caller would cost it an allocation on every call. */
-export function after<Subject, Value>(
-  first: Promise<unknown>,
-  next: (subject: Subject) => Value | Promise<Value>,
+/** Calls `task`, and hands on what it gives or throws: at once, unless it gives a promise. */
+export function perform<Subject, Next>(
   subject: Subject,
-): Promise<Value> {
-  return first.then(() => next(subject));
+  task: (subject: Subject) => unknown,
+  onValue: (subject: Subject, value: unknown) => Next,
+  onThrown: (subject: Subject, thrown: unknown) => Next,
+): Next | Promise<Awaited<Next>> {
+  let value: unknown;
+  try {
+    value = task(subject);
+    if (isThenable(value)) return later(subject, value, onValue, onThrown);
+  } catch (thrown) {
+    return onThrown(subject, thrown);
+  }
+  return onValue(subject, value);
+}
+
+/** Apart from `perform`, which then makes no closure for a task that does not wait. */
+function later<Subject, Next>(
+  subject: Subject,
+  running: PromiseLike<unknown>,
+  onValue: (subject: Subject, value: unknown) => Next,
+  onThrown: (subject: Subject, thrown: unknown) => Next,
+): Promise<Awaited<Next>> {
+  return Promise.resolve(running).then(
+    (value) => onValue(subject, value),
+    (thrown) => onThrown(subject, thrown),
+  ) as Promise<Awaited<Next>>;
 }

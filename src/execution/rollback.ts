@@ -1,57 +1,112 @@
+import { cleanUp } from "./cleanup.js";
 import type { Execution } from "./execution.js";
-import { hasRollback, methodsOf } from "./hooks.js";
+import { methodsOf } from "./hooks.js";
+import { keysOf } from "./keys.js";
 import type { Pending } from "./pending.js";
-import { tidy } from "./tidying.js";
 
 /**
  * Rolls back what a command has finished, last finished first: its own work, if `execute()` had
  * succeeded, and that of its children from the one at `firstChild` on, with their descendants.
  */
-export function undo(execution: Execution, firstChild = 0): Pending {
-  const due = dueUnder(execution, firstChild, []);
-  if (isDue(execution) && !execution.isTidying) due.push(execution);
-  if (due.length === 0) return execution.run.journal?.save(execution);
-  // They are nearly always in order already, and `sort` is slow even on a few.
-  if (!due.reverse().every(isInOrder))
-    due.sort((first, second) => second.finishedAt - first.finishedAt);
-  return undoAll(execution, due);
-}
-
-function dueUnder({ children = [] }: Execution, firstChild: number, due: Execution[]): Execution[] {
-  for (let at = firstChild; at < children.length; at++) {
-    const child = children[at] as Execution;
-    if (child.detached) continue;
-    if (child.children) dueUnder(child, 0, due);
+export function rollBack(execution: Execution, firstChild = 0): Pending {
+  if (execution.isSuspended) return undefined;
+  const { run } = execution.place;
+  const due = isDue(execution) && !execution.isCleaningUp ? [execution] : [];
+  // A loop, since commands may nest deeper than calls can.
+  const stack = execution.place.children.slice(firstChild);
+  for (let each = stack.pop(); each; each = stack.pop()) {
+    if (each.place.detached || (!run.hasLateWork && rolledBack.has(each))) continue;
     // One that has not ended is under an abandoned body, and is undone when it ends.
-    if (child.ended && isDue(child)) due.push(child);
+    if (each.activity.ended && isDue(each)) due.push(each);
+    for (const child of each.place.children) stack.push(child);
   }
-  return due;
+  // The fault is saved first, so that after a crash the run goes on backwards.
+  const saving = run.journal?.checkpoint(execution);
+  return due.length > 0 ? undoAll(execution, due, saving) : saving;
 }
 
-function isInOrder(each: Execution, at: number, due: readonly Execution[]): boolean {
-  return at === 0 || (due[at - 1] as Execution).finishedAt > each.finishedAt;
+/** The commands under which nothing is left to undo. Each level above need not look again. */
+const rolledBack = new WeakSet<Execution>();
+
+/** The rollback of a command that is ending with a fault. */
+export function rollBackAtEnd(execution: Execution): Pending {
+  const { transaction, outcome, place } = execution;
+  if (execution.keepsWork || transaction?.lost) return undefined;
+  // In a transaction, a fault on its way up leaves the undoing until the database has rolled back.
+  if (transaction && execution.alwaysGoesUp && outcome.status !== "noop") return undefined;
+  if (place.parent && place.children.length > 0) rolledBack.add(execution);
+  return rollBack(execution);
 }
 
-function isDue({ work }: Execution): boolean {
+function isDue({ undo: { work } }: Execution): boolean {
   return work === "done" || work === "undoing";
 }
 
-async function undoAll(execution: Execution, due: readonly Execution[]): Promise<void> {
-  const { journal } = execution.run;
-  if (journal) await journal.save(execution);
-  for (const each of due) {
-    if (journal?.lost) return;
-    // A deadline can start a second sweep while one is under way. They keep one order by waiting.
-    if (each.work === "undoing") await each.undoing;
-    if (each.work !== "done") continue;
-    if (!hasRollback(each.command)) {
-      each.work = "undone";
-      continue;
-    }
-    each.work = "undoing";
-    const circumstances = { databaseUndone: each.finishedIn?.isUndone ?? false };
-    each.undoing = tidy(each, "rollback", () => methodsOf(each.command).rollback(circumstances));
-    each.work = (await each.undoing) ? "undone" : "stuck";
-    if (journal) await journal.save(execution);
+/** Undoes the work of `due`, last finished first. `by` is the command whose fault asks for it. */
+export async function undoAll(by: Execution, due: Execution[], saving?: Pending): Promise<void> {
+  const { journal } = by.place.run;
+  // They are nearly always in order already, and `sort` is slow even on a few.
+  if (due.some(({ undo }, at) => undo.order < (due[at + 1]?.undo.order ?? 0))) {
+    due.sort((first, second) => second.undo.order - first.undo.order);
   }
+  if (saving) await saving;
+
+  for (const each of due) {
+    const { undo } = each;
+    // A deadline can start a second rollback while one is under way. They keep one order by waiting.
+    if (undo.work === "undoing") await undo.running;
+    if (journal?.lost) return;
+    if (undo.work !== "done") continue;
+
+    const keys = keysOf(each);
+    const obstacle = keys?.obstacle(each);
+    if (obstacle) {
+      const later = obstacle.then(() => undoAll(by, [each]));
+      journal?.linger(later);
+    } else if (!each.hasRollback || keys?.isUndoneAlready(each)) {
+      undo.become("undone");
+    } else {
+      await undo.run(() => callRollback(each, by));
+      if (journal) await journal.undone(each, by);
+    }
+  }
+}
+
+async function callRollback(execution: Execution, by: Execution): Promise<boolean> {
+  const { command, undo, place } = execution;
+  const { journal } = place.run;
+  if (journal) await journal.undoing(execution, by);
+  if (journal?.lost) return false;
+
+  const circumstances = { databaseUndone: undo.transaction?.isUndone ?? false };
+  const undone = await cleanUp(execution, "rollback", () =>
+    methodsOf(command).rollback(circumstances),
+  );
+  if (undone) keysOf(execution)?.undone(execution);
+  return undone;
+}
+
+/** Lets a command end while its body runs on. What the body still finishes is undone. */
+export function abandon(execution: Execution, body: Promise<unknown>): void {
+  const { place, activity, keepsWork } = execution;
+  const kept = keepsWork ? place.children.filter((child) => child.activity.ended).length : 0;
+  let turn = earlierStepsUndone(execution);
+  const undoLate = (): Promise<unknown> => {
+    turn = turn.then(() => rollBack(execution, kept));
+    return turn;
+  };
+  place.run.leaveWork();
+  const undone = activity.abandon(body, undoLate).then(undoLate);
+  place.run.journal?.linger(undone);
+}
+
+/** Resolves when the fault has gone as far up as it will, and the earlier steps are undone. */
+function earlierStepsUndone(execution: Execution): Promise<unknown> {
+  const retried: Promise<void>[] = [];
+  let top = execution;
+  while (top.place.parent && top.alwaysGoesUp) {
+    top = top.place.parent;
+    if (top.plan.retry) retried.push(top.activity.when("attemptUndone"));
+  }
+  return Promise.race([top.activity.when("ended"), ...retried]);
 }

@@ -1,58 +1,93 @@
-import { v7 } from "uuid";
 import { outermost } from "../context/branch.js";
-import { type SharedContext, tiesOf } from "../context/context.js";
+import { type SharedContext, stateOf } from "../context/context.js";
 import type { Execution } from "./execution.js";
-import type { Journal } from "./seams.js";
+import { newId } from "./id.js";
+import type { Journal } from "./journal.js";
+import { Keys } from "./keys.js";
 
 /** A root call and all its descendants. */
 export class Run {
+  readonly executions: Execution[];
   /** The highest index given out. */
   started = 1;
-  /** Counts the bodies that have succeeded, which gives rollback its order. */
-  finished = 0;
   ended = false;
+  /** Whether a deadline has left any body running. */
+  hasLateWork = false;
   journal: Journal | undefined;
+  /** Counts the bodies that have succeeded, which gives rollback its order. */
+  #finished = 0;
   #id: string | undefined;
+  #keys: Keys | undefined;
 
-  constructor(readonly root: Execution) {}
-
-  /** By index. */
-  get executions(): Execution[] {
-    return withDescendants(this.root).sort((first, second) => first.index - second.index);
+  constructor(readonly root: Execution) {
+    this.executions = [root];
   }
 
-  /** Made on first use: a UUID costs many times what a command does. */
+  /** Made on first use, as most runs are never asked. */
   get id(): string {
-    this.#id ??= v7();
+    this.#id ??= newId();
     return this.#id;
+  }
+
+  /** Its commands by index, which is not the order in which a checkpoint gives them back. */
+  get inOrder(): Execution[] {
+    return this.executions.toSorted((first, second) => first.place.index - second.place.index);
+  }
+
+  get keys(): Keys {
+    this.#keys ??= new Keys();
+    return this.#keys;
+  }
+
+  /** Gives the newcomer its index. */
+  add(execution: Execution, index = this.started + 1): number {
+    this.executions.push(execution);
+    this.reach(index, 0);
+    return index;
+  }
+
+  nextFinish(): number {
+    return ++this.#finished;
+  }
+
+  /** Moves the counters on to where another process had them. */
+  reach(started: number, finished: number): void {
+    this.started = Math.max(this.started, started);
+    this.#finished = Math.max(this.#finished, finished);
+  }
+
+  reportTo(journal: Journal): void {
+    this.journal = journal;
+  }
+
+  leaveWork(): void {
+    this.hasLateWork = true;
   }
 
   /** Frees the root's context for another run, and freezes what the library made. */
   end(): void {
-    const { root } = this;
     this.ended = true;
     // A root that timed out has stayed on a branch of it.
-    const context = outermost(root.context);
-    retire(context);
-    freeze(root, context);
+    let retired = outermost(this.root.workspace.context);
+    retire(retired);
+    const late = this.hasLateWork ? new Set<Execution | undefined>() : undefined;
+    for (const each of this.executions) {
+      if (late && (each.activity.abandoned || late.has(each.place.parent))) {
+        late.add(each);
+        continue;
+      }
+      Object.freeze(each.command);
+      const { context } = each.workspace;
+      // A procedure's step may have been made on the context of a run that is still going.
+      if (context === retired || (each.caller && each.caller.place.run !== this)) continue;
+      retire(context);
+      retired = context;
+    }
   }
 }
 
-export function withDescendants(execution: Execution): Execution[] {
-  return [execution, ...(execution.children ?? []).flatMap(withDescendants)];
-}
-
-function freeze(execution: Execution, retired: SharedContext): void {
-  if (execution.abandoned) return;
-  const { command, context, children, caller } = execution;
-  Object.freeze(command);
-  // A procedure's step may have been made on the context of a run that is still going.
-  if (context !== retired && (!caller || caller.run === execution.run)) retire(context);
-  if (children) for (const child of children) freeze(child, context);
-}
-
 function retire(context: SharedContext): void {
-  const ties = tiesOf(context);
-  ties.caller = undefined;
-  if (!ties.owned) Object.freeze(context);
+  const state = stateOf(context);
+  state.handTo(undefined);
+  if (!state.owned) Object.freeze(context);
 }

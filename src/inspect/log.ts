@@ -1,8 +1,7 @@
 import { BOOLEAN, checkOptions } from "../command/check-options.js";
-import type { Command } from "../command/command.js";
-import { executionOf } from "../execution/face.js";
-import type { Middleware } from "../execution/scope.js";
-import { summaryOf } from "../execution/summary.js";
+import type { Middleware } from "../command/types.js";
+import { executionOf } from "../execution/execution.js";
+import { summaryOf } from "../execution/report.js";
 import type { Summary } from "../outcome/status.js";
 import { printable } from "../text/printable.js";
 import { loggable, loggableError } from "./loggable.js";
@@ -37,26 +36,28 @@ export function logTo(logger: Logger, options: LogOptions = {}): Middleware {
   if (missing) throw new TypeError(`logTo: expected a logger, but it has no ${missing}()`);
   const { profile, comments } = options;
   const isWinston = "transports" in logger && "write" in logger;
-  const profiled = new WeakSet<Command>();
+  const profiled = new WeakSet<object>();
 
   return async (command, next) => {
     if (profile) profiled.add(command);
     await next();
 
     const execution = executionOf(command);
-    const { parent, verdict, attempt, extras } = execution;
+    const { parent } = execution.place;
+    const { verdict, comments: left } = execution.outcome;
+    const attempt = execution.attempt.number;
     // The summary is fresh, so it is filled in and not copied.
     const record: LogRecord = summaryOf(execution);
     record.cmdId = printable(record.cmdId);
     record.command = printable(record.command);
     if (record.reason) record.reason = printable(record.reason);
     if (record.metadata) record.metadata = loggable(record.metadata);
-    if (parent) record.parent = parent.index;
+    if (parent) record.parent = parent.place.index;
     if (attempt > 1) record.attempts = attempt;
     if (verdict?.origin === execution && verdict.cause !== undefined) {
       record.err = loggableError(verdict.cause);
     }
-    if (comments && extras?.comments.length) record.comments = loggable(extras.comments);
+    if (comments && left) record.comments = loggable(left);
     if (profile && !(parent && profiled.has(parent.command))) {
       record.profile = formatProfile(command).split("\n");
     }

@@ -1,7 +1,7 @@
-import type { Conditions } from "../command/children.js";
 import { nameOf } from "../command/definition.js";
+import type { Question } from "../command/steps.js";
+import type { CommandType } from "../command/types.js";
 import { type Stage, stagesOf } from "../compose/stage.js";
-import type { CommandType } from "../execution/scope.js";
 import { printable } from "../text/printable.js";
 
 /** An arrow that has no head yet: `n3 -->|yes|`. */
@@ -36,14 +36,14 @@ class Chart {
     let open = tails;
     for (const stage of stages) {
       const bypassing: Tail[] = [];
-      if (stage.kind === "stop") open = this.#ask("stop if", stage.when, "no", open, stopped);
+      if (stage.kind === "stop")
+        open = this.#ask("stop if", stage.question as Question, "no", open, stopped);
       else {
         if (stage.if) open = this.#ask("if", stage.if, "yes", open, bypassing);
         if (stage.unless) open = this.#ask("unless", stage.unless, "no", open, bypassing);
-        open =
-          stage.kind === "step"
-            ? this.#step(stage.type, open, stage.optional ? " (optional)" : "")
-            : this.#parallel(stage.types, open);
+        open = stage.only
+          ? this.#step(stage.only, open, stage.optional ? " (optional)" : "")
+          : this.#parallel(stage.types, open);
       }
       open = [...open, ...bypassing];
     }
@@ -57,7 +57,7 @@ class Chart {
   /** Gives the arrow for the answer that goes `onward`, and adds the other to `aside`. */
   #ask(
     word: string,
-    condition: NonNullable<Conditions["if"]>,
+    condition: Question,
     onward: "yes" | "no",
     tails: readonly Tail[],
     aside: Tail[],
@@ -98,7 +98,7 @@ class Chart {
 const LONGEST_CONDITION = 60;
 
 /** A condition's name or, where it has only that of its option, its source. */
-function textOf(condition: NonNullable<Conditions["if"]>): string {
+function textOf(condition: Question): string {
   if (!["", "if", "unless"].includes(condition.name)) return condition.name;
   const source = [
     ...String(condition)

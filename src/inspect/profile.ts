@@ -1,7 +1,5 @@
 import type { Command } from "../command/command.js";
-import type { Execution } from "../execution/execution.js";
-import { executionOf } from "../execution/face.js";
-import { withDescendants } from "../execution/run.js";
+import { type Execution, executionOf, withDescendants } from "../execution/execution.js";
 import { printable } from "../text/printable.js";
 
 /** A line for each command, such as `[43.3%] 2.58 ms FetchData`, by its own time, largest first. */
@@ -18,7 +16,9 @@ export function formatProfile(command: Command): string {
 }
 
 /** The time in which no child was running. Parallel children overlap, so their times do not add. */
-function ownTime({ startedAt, runtime = 0, children = [] }: Execution): number {
+function ownTime({ outcome, place }: Execution): number {
+  const { startedAt, runtime = 0 } = outcome;
+  const children = place.children.map((child) => child.outcome);
   const end = startedAt + runtime;
   let own = runtime;
   let covered = startedAt;

@@ -1,8 +1,7 @@
 import type { Command } from "../command/command.js";
 import { nameOf } from "../command/definition.js";
-import type { Execution } from "../execution/execution.js";
-import { executionOf } from "../execution/face.js";
-import { remarksOf, statusOf } from "../execution/summary.js";
+import { type Execution, executionOf } from "../execution/execution.js";
+import { remarksOf } from "../execution/report.js";
 import { reasonFor } from "../outcome/exception.js";
 import { printable } from "../text/printable.js";
 
@@ -38,8 +37,8 @@ function wantsColour(): boolean {
 }
 
 function linesOf(execution: Execution, paint: Paint): string[] {
-  const blocks = (execution.children ?? []).map((child) => linesOf(child, paint));
-  for (const { type, after } of execution.extras?.skipped.toReversed() ?? []) {
+  const blocks = execution.place.children.map((child) => linesOf(child, paint));
+  for (const { type, after } of execution.attempt.skipped?.toReversed() ?? []) {
     blocks.splice(after, 0, [paint("faint", `${printable(nameOf(type))}  skipped`)]);
   }
   const notes = notesOf(execution).map(
@@ -53,28 +52,27 @@ function linesOf(execution: Execution, paint: Paint): string[] {
 }
 
 function headOf(execution: Execution, paint: Paint): string {
-  const { plan, attempt, runtime, work } = execution;
+  const { plan, attempt, undo } = execution;
+  const { state, status, runtime, isFinal } = execution.outcome;
   const { reason } = remarksOf(execution);
-  const status = statusOf(execution);
   const outcome =
     reason === undefined || reason === status ? status : `${status}: ${printable(reason)}`;
   const parts = [
     printable(plan.name),
-    execution.isFinal ? paint(status, outcome) : execution.state,
-    attempt > 1 && `${attempt} attempts`,
-    work === "undone" && paint("undone", "rolled back"),
-    work === "stuck" && paint("error", "rollback failed"),
+    isFinal ? paint(status, outcome) : state,
+    attempt.number > 1 && `${attempt.number} attempts`,
+    undo.work === "undone" && paint("undone", "rolled back"),
+    undo.work === "stuck" && paint("error", "rollback failed"),
     runtime !== undefined && paint("faint", `${runtime.toFixed(2)} ms`),
   ];
   return parts.filter(Boolean).join("  ");
 }
 
-function notesOf({ extras, command }: Execution): string[] {
-  if (!extras) return [];
+function notesOf({ attempt, outcome, command }: Execution): string[] {
   return [
-    ...extras.failedAttempts.map((reason, at) => `attempt ${at + 1}: ${reason}`),
-    ...extras.comments.map(({ level, text }) => `${level}: ${text}`),
-    ...extras.suppressed
+    ...attempt.earlier.map((reason, at) => `attempt ${at + 1}: ${reason}`),
+    ...(outcome.comments ?? []).map(({ level, text }) => `${level}: ${text}`),
+    ...(outcome.suppressed ?? [])
       .filter((each) => each.command === command)
       .map(({ phase, error }) => `suppressed in ${phase}: ${reasonFor(error)}`),
   ];

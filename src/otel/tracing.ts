@@ -8,10 +8,9 @@ import {
   trace,
 } from "@opentelemetry/api";
 import { checkOptions, OBJECT } from "../command/check-options.js";
-import type { Execution } from "../execution/execution.js";
-import { executionOf } from "../execution/face.js";
-import type { Middleware } from "../execution/scope.js";
-import { summaryOf } from "../execution/summary.js";
+import type { Middleware } from "../command/types.js";
+import { type Execution, executionOf } from "../execution/execution.js";
+import { summaryOf } from "../execution/report.js";
 import { describe } from "../outcome/exception.js";
 import { errorText } from "../text/error-text.js";
 
@@ -41,7 +40,7 @@ export function tracing(options: TracingOptions = {}): Middleware {
 
   return async (command, next) => {
     const execution = executionOf(command);
-    const parent = execution.parent && traced.get(execution.parent);
+    const parent = execution.place.parent && traced.get(execution.place.parent);
     const active = context.active();
     // Named outright: a child that a rollback starts runs while an ancestor's span is active.
     const outer =
@@ -76,11 +75,11 @@ function annotate(span: Span, execution: Execution): void {
     "behest.cmd_id": cmdId,
     "behest.index": index,
     "behest.status": status,
-    "behest.attempts": execution.attempt,
+    "behest.attempts": execution.attempt.number,
     ...(reason !== undefined && { "behest.reason": reason }),
   });
 
-  const { verdict } = execution;
+  const { verdict } = execution.outcome;
   if (verdict?.status !== "error") return;
   span.setStatus({ code: SpanStatusCode.ERROR, message: verdict.reason });
   const { cause } = verdict;

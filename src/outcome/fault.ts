@@ -30,17 +30,17 @@ export class Fault extends Error {
 
   /** The command that ended with this fault. */
   get command(): Command {
-    return this.#finding.owner.command;
+    return this.#finding.owner.command as Command;
   }
 
   /** The command where the fault began. */
   get causedBy(): Command {
-    return this.#finding.verdict.origin.command;
+    return this.#finding.verdict.origin.command as Command;
   }
 
   /** The child that passed the fault up, else the command itself. */
   get thrownBy(): Command {
-    return this.#finding.verdict.via.command;
+    return this.#finding.verdict.via.command as Command;
   }
 
   static {

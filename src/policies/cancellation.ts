@@ -1,13 +1,17 @@
 /**
- * A signal that may follow others. An `AbortController` costs more than a whole command, so it is
- * made only when someone asks for the `signal`; until then, `aborted` just looks upwards.
+ * A signal that follows those around it. An `AbortController` costs more than a whole command, so
+ * it is made only when someone asks for the `signal`; until then, `aborted` just looks outwards.
  */
 export class Cancellation {
   #controller: AbortController | undefined;
   #own: { reason: unknown } | undefined;
-  #unfollow: (() => void)[] | undefined = [];
+  #unfollow: (() => void)[] | undefined;
+  #released = false;
 
-  constructor(private readonly sources: readonly (Cancellation | AbortSignal | undefined)[]) {}
+  constructor(
+    private readonly outer?: Cancellation,
+    private readonly given?: AbortSignal,
+  ) {}
 
   get aborted(): boolean {
     return this.#abortedBy() !== undefined;
@@ -21,44 +25,55 @@ export class Cancellation {
     if (this.#controller) return this.#controller.signal;
     this.#controller = new AbortController();
     if (this.aborted) this.#controller.abort(this.reason);
-    else for (const source of this.sources) if (source) this.#follow(source);
+    else if (!this.#released) this.#follow();
     return this.#controller.signal;
   }
 
   abort(reason: unknown): void {
     this.#own ??= { reason: this.aborted ? this.reason : reason };
     this.#controller?.abort(this.#own.reason);
+    notify.call(this);
   }
 
   /** Takes its listeners off the signals that it follows, for good. */
   release(): void {
-    for (const unfollow of this.#unfollow ?? []) unfollow();
-    this.#unfollow = undefined;
+    this.#released = true;
+    if (this.#unfollow) for (const unfollow of this.#unfollow.splice(0)) unfollow();
   }
 
   #abortedBy(): { reason: unknown } | undefined {
-    return this.#own ?? this.sources.find((source) => source?.aborted);
+    for (let each: Cancellation | undefined = this; each; each = each.outer) {
+      if (each.#own) return each.#own;
+      if (each.given?.aborted) return each.given;
+    }
+    return undefined;
   }
 
-  #follow(source: Cancellation | AbortSignal): void {
-    const signal = source instanceof Cancellation ? source.signal : source;
-    this.#unfollow?.push(onAbort(signal, () => this.abort(signal.reason)));
+  /** It listens to each source itself, so that those between need no signal of their own. */
+  #follow(): void {
+    const abort = (): void => this.#controller?.abort(this.reason);
+    this.#unfollow = [];
+    for (let each: Cancellation | undefined = this; each; each = each.outer) {
+      if (each !== this) this.#unfollow.push(onAbort(each, abort));
+      if (each.given) this.#unfollow.push(onAbort(each.given, abort));
+    }
   }
 }
 
-const followers = new WeakMap<AbortSignal, Set<() => void>>();
+const followers = new WeakMap<object, Set<() => void>>();
 
-function notify(this: AbortSignal): void {
+function notify(this: object): void {
   for (const follower of followers.get(this) ?? []) follower();
 }
 
 /** One listener serves all followers, so a signal shared by many runs sets off no leak warning. */
-function onAbort(signal: AbortSignal, follower: () => void): () => void {
-  const all = followers.get(signal) ?? new Set();
-  followers.set(signal, all.add(follower));
-  if (all.size === 1) signal.addEventListener("abort", notify);
+function onAbort(source: AbortSignal | Cancellation, follower: () => void): () => void {
+  const signal = source instanceof Cancellation ? undefined : source;
+  const all = followers.get(source) ?? new Set();
+  followers.set(source, all.add(follower));
+  if (all.size === 1) signal?.addEventListener("abort", notify);
   return () => {
-    if (all.delete(follower) && all.size === 0) signal.removeEventListener("abort", notify);
+    if (all.delete(follower) && all.size === 0) signal?.removeEventListener("abort", notify);
   };
 }
 

@@ -32,43 +32,78 @@ export interface Effect {
 
 /** The state of one transaction or savepoint, shared by the commands inside it. */
 export class Transaction {
-  phase: "opening" | "working" | "ending" | "committed" | "rolledBack" = "opening";
-  readonly effects: Effect[] = [];
+  #phase: "opening" | "working" | "ending" | "committed" | "rolledBack" = "opening";
+  #lost: { readonly error: unknown } | undefined;
   #replacements: object = {};
+  readonly #top: Transaction;
+  readonly #effects: Effect[] = [];
   readonly #services = new Map<object | undefined, object>();
   readonly #turns = new Map<object, Promise<unknown>>();
 
-  #lost: { readonly error: unknown } | undefined;
-
   constructor(
     readonly outer: Transaction | undefined,
+    /** The level that it, or one around it, was asked to have. */
     readonly isolation: Isolation | undefined,
-  ) {}
-
-  /** Set once a savepoint is lost. Nothing more may run in the transaction, and it cannot commit. */
-  get lost(): { readonly error: unknown } | undefined {
-    return this.outer ? this.outer.lost : this.#lost;
+  ) {
+    this.#top = outer ? outer.#top : this;
   }
 
-  lose(error: unknown): void {
-    if (this.outer) this.outer.lose(error);
-    else this.#lost ??= { error };
+  /** `transaction`, or the nearest one around it that is not closed. */
+  static unclosed(transaction: Transaction | undefined): Transaction | undefined {
+    let each = transaction;
+    while (each && (each.#phase === "committed" || each.#phase === "rolledBack")) each = each.outer;
+    return each;
   }
 
-  get isClosed(): boolean {
-    return this.phase === "committed" || this.phase === "rolledBack";
+  get isWorking(): boolean {
+    return this.#phase === "working";
   }
 
   /** Whether the database has dropped what was written here. */
   get isUndone(): boolean {
-    return this.phase === "rolledBack" || (this.outer?.isUndone ?? false);
+    let each: Transaction | undefined = this;
+    while (each && each.#phase !== "rolledBack") each = each.outer;
+    return each !== undefined;
+  }
+
+  /** Whether what was written here would outlast this process. */
+  get isDurable(): boolean {
+    return this.#top.#phase === "committed" && !this.isUndone;
+  }
+
+  /** Set once a savepoint is lost. Nothing more may run in the transaction, and it cannot commit. */
+  get lost(): { readonly error: unknown } | undefined {
+    return this.#top.#lost;
+  }
+
+  lose(error: unknown): void {
+    this.#top.#lost ??= { error };
   }
 
   begin(replacements: object): void {
     this.#replacements = this.outer
       ? { ...this.outer.#replacements, ...replacements }
       : replacements;
-    this.phase = "working";
+    this.#phase = "working";
+  }
+
+  /** Ends its work. It resolves when every task has had its turn. */
+  endWork(): Promise<void> {
+    this.#phase = "ending";
+    return this.idle();
+  }
+
+  /** Gives the effects that are due now. Those of a savepoint pass to the transaction around it. */
+  close(committed: boolean): Effect[] {
+    this.#phase = committed ? "committed" : "rolledBack";
+    if (!committed) return [];
+    if (!this.outer) return this.#effects.filter((effect) => effect.isKept());
+    for (const effect of this.#effects) this.outer.afterCommit(effect);
+    return [];
+  }
+
+  afterCommit(effect: Effect): void {
+    this.#effects.push(effect);
   }
 
   /** The services as they are inside. */
@@ -95,7 +130,31 @@ export class Transaction {
   }
 }
 
-/** `transaction`, or the nearest one around it that is not closed. */
-export function unclosed(transaction: Transaction | undefined): Transaction | undefined {
-  return transaction?.isClosed ? unclosed(transaction.outer) : transaction;
+/** Where one command stands among transactions. */
+export class Enlistment {
+  #joined: Transaction | undefined;
+  #requested: Transaction | undefined;
+
+  /** `inherited` is the one that was open around the command when it started. */
+  constructor(readonly inherited?: Transaction) {
+    this.#joined = inherited;
+  }
+
+  /** The innermost transaction that is open around the command. */
+  get current(): Transaction | undefined {
+    return Transaction.unclosed(this.#joined);
+  }
+
+  /** The innermost one that the command has asked for and that is not closed: maybe not yet open. */
+  get requested(): Transaction | undefined {
+    return Transaction.unclosed(this.#requested);
+  }
+
+  request(transaction: Transaction): void {
+    this.#requested = transaction;
+  }
+
+  join(transaction: Transaction): void {
+    this.#joined = transaction;
+  }
 }

@@ -1,74 +1,157 @@
-import type { Command } from "../command/command.js";
 import type { Verdict } from "../outcome/verdict.js";
-import { pause } from "./cancellation.js";
-import { LONGEST_DELAY, type Policy, type Subject } from "./policy.js";
+import { Cancellation, pause } from "./cancellation.js";
+import { LONGEST_DELAY, type Policy, type Subject, timedOut } from "./policy.js";
 
 export type ErrorClass = abstract new (...args: never[]) => Error;
 
-export interface RetryOptions {
+/** `Given` is the command, which the functions among these are given. */
+export interface RetryOptions<Given = never> {
   /** How many times `execute()` runs at most, the first included. */
   attempts: number;
   /** Which faults are tried again: those caused by these errors, or those that pass. Default: `error`. */
-  on?: ErrorClass | readonly ErrorClass[] | ((command: Command) => boolean) | undefined;
-  /** Milliseconds before the second attempt. Default: 100. */
-  delay?: number | undefined;
+  on?:
+    | ErrorClass
+    | readonly ErrorClass[]
+    | ((command: Given) => boolean | PromiseLike<boolean>)
+    | undefined;
+  /**
+   * Milliseconds before the second attempt. Default: 100. A function gives the delay after each
+   * failed attempt, or `undefined` for the usual one.
+   */
+  delay?:
+    | number
+    | ((command: Given) => number | undefined | PromiseLike<number | undefined>)
+    | undefined;
   /** What each further delay is multiplied by. Default: 2. */
   factor?: number | undefined;
   /** The longest delay, in milliseconds. */
   maxDelay?: number | undefined;
   /** Shortens each delay by up to half, at random. Default: true. */
   jitter?: boolean | undefined;
+  /** Milliseconds for one attempt, after which `this.signal` aborts. The attempt is awaited. */
+  timeout?: number | undefined;
+}
+
+export interface Retried extends Subject {
+  readonly command: object;
+  readonly fault: Error | undefined;
+  readonly attempt: number;
+  /** Marks where attempts begin, and gives what is left of a delay that the command was parked for. */
+  begin(): number;
+  /** Makes `cancellation` the command's signal. */
+  obey(cancellation: Cancellation): void;
+  /** Puts the attempt's fault down to its time limit. */
+  blame(reason: Error): void;
+  /** Whether anything outside these options forbids another attempt. */
+  isLastAttempt(): Promise<boolean>;
+  /** Rolls back what the attempt has finished. */
+  undoAttempt(): Promise<void>;
+  /** Pauses the run for the delay, if it can go on elsewhere, and tells whether it has. */
+  park(delay: number): Promise<boolean>;
+  /** Starts the next attempt, so that `next` can run again. */
+  restart(): Promise<unknown> | undefined;
 }
 
 export function isErrorClass(value: unknown): value is ErrorClass {
   return typeof value === "function" && typeof value.prototype?.message === "string";
 }
 
-export function retry(options: RetryOptions): Policy {
+export function retry(options: RetryOptions): Policy<Retried> {
   return async (subject, next) => {
     const cancellation = subject.cancellable();
-    const start = subject.mark();
+    const owed = subject.begin();
+    if (owed > 0 && (await subject.park(owed))) return;
+    if (owed > 0) await pause(owed, cancellation.signal);
+
     for (;;) {
       const branch = subject.branch();
-      await next();
-
-      const { verdict, attempt } = subject;
-      if (!verdict || attempt >= options.attempts || !deservesRetry(subject, verdict, options.on)) {
+      const running = options.timeout ? within(options.timeout, subject, next) : next();
+      const wasLate = running && (await running) === LATE;
+      if (!subject.verdict || !(await deservesRetry(subject, options, wasLate))) {
         branch.merge();
         return subject.leave(branch);
       }
 
-      verdict.provisional = true;
-      await subject.undo(start);
+      const delay = await delayAfter(subject, options);
+      subject.verdict.makeProvisional();
+      await subject.undoAttempt();
       subject.leave(branch);
-      await pause(delayAfter(attempt, options), cancellation.signal);
+      if (await subject.park(delay)) return;
+      await pause(delay, cancellation.signal);
       if (cancellation.aborted) return subject.cutShort(cancellation.reason);
-      subject.restart();
+      await subject.restart();
     }
   };
 }
 
-function deservesRetry(subject: Subject, verdict: Verdict, on: RetryOptions["on"]): boolean {
-  if (verdict.provisional) return true;
-  if (verdict.source === "defect" || subject.rethrows || subject.transaction?.lost) return false;
-  if (verdict.source === "cancellation" && subject.cancellable().aborted) return false;
-  if (!on) return verdict.status === "error";
-  if (typeof on === "function" && !isErrorClass(on)) return asks(subject, on);
-  const suspects = [verdict.thrown, verdict.cause, subject.command.fault];
+const LATE = Symbol();
+
+/** Runs one attempt with a signal of its own, and gives `LATE` if it threw past its time. */
+async function within(
+  milliseconds: number,
+  subject: Retried,
+  next: () => unknown,
+): Promise<unknown> {
+  const whole = subject.cancellable();
+  const own = new Cancellation(whole);
+  const expire = (): void =>
+    own.abort(timedOut(`Attempt ${subject.attempt} of ${subject.name}`, milliseconds));
+  const timer = setTimeout(expire, milliseconds);
+  subject.obey(own);
+  await next();
+  clearTimeout(timer);
+  own.release();
+  subject.obey(whole);
+
+  const source = subject.verdict?.source;
+  const threw = source === "exception" || source === "cancellation";
+  if (!threw || !own.aborted || whole.aborted) return undefined;
+  // What `rethrow` matches stays what it is.
+  if (!(await subject.isLastAttempt())) subject.blame(own.reason as Error);
+  return LATE;
+}
+
+async function deservesRetry(
+  subject: Retried,
+  { attempts, on }: RetryOptions,
+  wasLate: boolean | undefined,
+): Promise<boolean> {
+  if (subject.attempt >= attempts) return false;
+  if (subject.verdict?.provisional) return true;
+  if (await subject.isLastAttempt()) return false;
+
+  const { source, status, thrown, cause } = subject.verdict as Verdict;
+  if (source === "defect" || source === "pause") return false;
+  if (source === "cancellation" && subject.cancellable().aborted) return false;
+  if (wasLate || !on) return status === "error";
+  if (typeof on === "function" && !isErrorClass(on)) return Boolean(await ask(subject, on));
+  const suspects = [thrown, cause, subject.fault];
   return [on].flat().some((errorClass) => suspects.some((each) => each instanceof errorClass));
 }
 
-function asks(subject: Subject, predicate: (command: Command) => boolean): boolean {
-  try {
-    return predicate(subject.command);
-  } catch (error) {
-    subject.suppress("execute", error);
-    return false;
+async function delayAfter(subject: Retried, options: RetryOptions): Promise<number> {
+  const { delay, factor = 2, maxDelay = LONGEST_DELAY, jitter = true } = options;
+  const longest = Math.min(maxDelay, LONGEST_DELAY);
+  const asked = typeof delay === "function" ? await ask(subject, delay) : undefined;
+  // A date that has passed, as in a server's Retry-After, means at once.
+  if (typeof asked === "number" && !Number.isNaN(asked))
+    return Math.min(Math.max(asked, 0), longest);
+  if (asked != null) {
+    const got = typeof asked === "number" ? asked : typeof asked;
+    const message = `${subject.name}: retry.delay must give milliseconds or undefined, got ${got}`;
+    subject.suppress("execute", new TypeError(message));
   }
+
+  const first = typeof delay === "number" ? delay : 100;
+  const full = Math.min(first && first * factor ** (subject.attempt - 1), longest);
+  return jitter ? full * (1 - Math.random() / 2) : full;
 }
 
-function delayAfter(attempt: number, options: RetryOptions): number {
-  const { delay = 100, factor = 2, maxDelay = LONGEST_DELAY, jitter = true } = options;
-  const full = Math.min(delay && delay * factor ** (attempt - 1), maxDelay, LONGEST_DELAY);
-  return jitter ? full * (1 - Math.random() / 2) : full;
+async function ask(subject: Retried, question: (command: never) => unknown): Promise<unknown> {
+  try {
+    return await question(subject.command as never);
+  } catch (error) {
+    subject.suppress("execute", error);
+    return undefined;
+  }
 }

@@ -2,6 +2,7 @@ import type { Services } from "../context/services.js";
 import { isFailure, isResult } from "../outcome/result.js";
 import {
   type Effect,
+  type Enlistment,
   ISOLATIONS,
   type Isolation,
   Transaction,
@@ -17,8 +18,30 @@ export interface TransactionOptions {
   isolation?: Isolation | undefined;
 }
 
+export interface Transacted extends Subject {
+  readonly fault: Error | undefined;
+  readonly adapter: TransactionAdapter | undefined;
+  readonly services: object;
+  readonly enlistment: Enlistment;
+  /** What it waits in line under, to open a savepoint. */
+  readonly turnHolder: object;
+  /** Whether `execute()` returned a `Result`. */
+  readonly returnedResult: boolean;
+  /** Whether its own fault spares the children that have finished, as a procedure's does. */
+  readonly keepsWork: boolean;
+  /** Ends the command `error`, because it broke a rule. Gives the fault to throw. */
+  reject(reason: string): Error;
+  /** Runs `effect` once the command has ended in success, before its closing hooks. */
+  afterSuccess(effect: () => unknown): void;
+  /** Gives a function that rolls back what the command finishes from now on. */
+  mark(): () => unknown;
+}
+
 /** Puts `execute()` in a transaction, or in a savepoint when one is open already. */
-export function transactional({ requireResult, isolation }: TransactionOptions): Policy {
+export function transactional({
+  requireResult,
+  isolation,
+}: TransactionOptions): Policy<Transacted> {
   return async (subject, next) => {
     const effects = await transact(subject, isolation, async () => {
       await next();
@@ -30,9 +53,8 @@ export function transactional({ requireResult, isolation }: TransactionOptions):
   };
 }
 
-/** Protects the open transaction, if there is one, from work whose fault may go no further. */
-export const savepoint: Policy = async (subject, next) => {
-  if (!subject.transaction) return next();
+/** Protects the transaction that is open from work whose fault may go no further. */
+export const savepoint: Policy<Transacted> = async (subject, next) => {
   await transact(subject, undefined, async () => {
     await next();
     return !subject.verdict || subject.keepsWork;
@@ -41,21 +63,21 @@ export const savepoint: Policy = async (subject, next) => {
 
 /** `this.transaction(work)`. A fault that the command gets during the work rolls it back. */
 export async function transactPart<Value>(
-  subject: Subject,
+  subject: Transacted,
   work: (services: object) => Value,
   { requireResult, isolation }: TransactionOptions,
 ): Promise<Awaited<Value>> {
+  const { enlistment, verdict: standing } = subject;
   const overlap = (): Error => subject.reject(`${subject.name} ran two transactions at once`);
   // One asked for during another's work is nested in it. At any other time it is a rival.
-  if (subject.requested && subject.requested.phase !== "working") throw overlap();
+  if (enlistment.requested?.isWorking === false) throw overlap();
 
-  const standing = subject.verdict;
   let value: Awaited<Value> | undefined;
   const effects = await transact(subject, isolation, async (transaction) => {
     value = await work(subject.services);
-    if (subject.requested !== transaction) throw overlap();
+    if (enlistment.requested !== transaction) throw overlap();
     await transaction.idle();
-    if (subject.verdict !== standing) throw subject.command.fault;
+    if (subject.verdict !== standing) throw subject.fault;
     if (requireResult && !isResult(value)) throw plainValue(subject);
     return !isFailure(value);
   });
@@ -63,71 +85,57 @@ export async function transactPart<Value>(
   return value as Awaited<Value>;
 }
 
-function plainValue(subject: Subject): Error {
+function plainValue(subject: Transacted): Error {
   return subject.reject(
     `${subject.name} must return a Result, success() or failure(), from its transaction`,
   );
 }
 
-/** Resolves to whether its writes should be kept. */
-type Work = (transaction: Transaction) => Promise<boolean>;
-
 /** Gives the effects that are due now. It rejects with what the work threw, else the database. */
 async function transact(
-  subject: Subject,
+  subject: Transacted,
   isolation: Isolation | undefined,
-  work: Work,
+  /** Resolves to whether its writes should be kept. */
+  work: (transaction: Transaction) => Promise<boolean>,
 ): Promise<Effect[]> {
-  const { adapter, transaction: outer } = subject;
+  const { name, adapter, enlistment } = subject;
   if (!adapter) {
     throw subject.reject(
-      `${subject.name} needs a transaction adapter: set one with configure({ transaction })`,
+      `${name} needs a transaction adapter: set one with configure({ transaction })`,
     );
   }
-  if (outer?.lost) throw outer.lost.error;
+  const outer = enlistment.current;
   const held = outer?.isolation;
   if (held && isolation && ISOLATIONS.indexOf(held) < ISOLATIONS.indexOf(isolation)) {
-    throw subject.reject(`${subject.name} needs "${isolation}", but is in a "${held}" transaction`);
+    throw subject.reject(`${name} needs "${isolation}", but is in a "${held}" transaction`);
   }
   const transaction = new Transaction(outer, held ?? isolation);
-  subject.requested = transaction;
-  const run = (): Promise<Effect[]> => runAndFollowUp(subject, adapter, transaction, work);
+  enlistment.request(transaction);
+
+  const run = async (): Promise<Effect[]> => {
+    let undo: (() => unknown) | undefined;
+    let committed = false;
+    try {
+      if (outer?.lost) throw outer.lost.error;
+      committed = await runThrough(adapter, subject, transaction, () => {
+        enlistment.join(transaction);
+        undo = subject.mark();
+        return work(transaction);
+      });
+      return transaction.close(committed);
+    } finally {
+      if (!committed) transaction.close(false);
+      // In a lost transaction, the undoing waits for the outermost to end.
+      if (!committed && !outer?.lost) await undo?.();
+    }
+  };
   return outer ? outer.inTurn(subject.turnHolder, run) : run();
-}
-
-async function runAndFollowUp(
-  subject: Subject,
-  adapter: TransactionAdapter,
-  transaction: Transaction,
-  work: Work,
-): Promise<Effect[]> {
-  let start: number | undefined;
-  try {
-    const committed = await runThrough(adapter, subject, transaction, () => {
-      subject.transaction = transaction;
-      start = subject.mark();
-      return work(transaction);
-    });
-    transaction.phase = committed ? "committed" : "rolledBack";
-  } catch (error) {
-    transaction.phase = "rolledBack";
-    throw error;
-  } finally {
-    if (transaction.phase === "rolledBack" && start !== undefined && !transaction.outer?.lost)
-      await subject.undo(start);
-  }
-
-  const { phase, outer, effects } = transaction;
-  if (phase !== "committed") return [];
-  if (!outer) return effects.filter((effect) => effect.isKept());
-  for (const effect of effects) outer.effects.push(effect);
-  return [];
 }
 
 /** Hands the work to the adapter, trusting it with nothing but the database. */
 async function runThrough(
   adapter: TransactionAdapter,
-  subject: Subject,
+  subject: Transacted,
   transaction: Transaction,
   work: () => Promise<boolean>,
 ): Promise<boolean> {
@@ -139,14 +147,9 @@ async function runThrough(
     // Never at once: a rival asked for in the same breath must find this one still opening.
     await undefined;
     transaction.begin(replacements);
-    try {
-      const keeps = await work();
-      if (keeps && transaction.lost) throw transaction.lost.error;
-      return keeps;
-    } finally {
-      transaction.phase = "ending";
-      await transaction.idle();
-    }
+    const keeps = await work().finally(() => transaction.endWork());
+    if (keeps && transaction.lost) throw transaction.lost.error;
+    return keeps;
   };
   const offered = async (replacements: object): Promise<void> => {
     if (working) throw new TypeError("The transaction adapter ran its work twice");
@@ -159,10 +162,12 @@ async function runThrough(
   try {
     await adapter(subject.services as Services, offered, {
       nested: outer !== undefined,
+      // A level that the outer transaction was asked for has been checked already.
       ...(isolation && !outer?.isolation && { isolation }),
     });
   } catch (error) {
-    if (error instanceof TransactionLost || (request && error !== request)) {
+    const rolledBack = error === request || (error as Error | undefined)?.cause === request;
+    if (error instanceof TransactionLost || (request && !rolledBack)) {
       outer?.lose(subject.verdict?.source === "exception" ? subject.verdict.thrown : error);
     }
     // A dead connection can end the adapter while the work is still running.

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { whyUnstorable } from "../codec/codec.js";
-import { type SharedContext, type Values, viewOf } from "../context/context.js";
+import { SharedContext, type Values, viewOf } from "../context/context.js";
 import type { Execution } from "../execution/execution.js";
 import { TOO_DEEP } from "./limits.js";
 import { DELETED, isTooDeep, toPlain } from "./plain.js";
@@ -19,10 +19,10 @@ export class Observer {
   readonly #context: SharedContext;
 
   constructor(private readonly execution: Execution) {
-    this.#context = execution.context;
-    this.#start = { ...execution.context };
+    this.#context = execution.workspace.context;
+    this.#start = { ...execution.workspace.context };
     observers.set(execution, [...(observers.get(execution) ?? []), this]);
-    execution.lens = lens;
+    execution.lookThrough(lens);
   }
 
   read(key: string, value: unknown): void {
@@ -33,14 +33,16 @@ export class Observer {
 
   wrote(key: string, context: SharedContext): void {
     this.#written.add(key);
-    if (context === this.#context) this.#shadowed.add(key);
+    if (SharedContext.behind(context) === this.#context) this.#shadowed.add(key);
   }
 
   /** The keys written, deleted or changed in place, as they are now. */
   writes(): Map<string, Snapshot> {
     const writes = new Map<string, Snapshot>();
     // A body that timed out is on a branch of its own, and nothing that it wrote counts.
-    const context = this.execution.abandoned ? this.#context : this.execution.context;
+    const context = this.execution.activity.abandoned
+      ? this.#context
+      : this.execution.workspace.context;
     for (const key of new Set([...this.#written, ...this.reads.keys()])) {
       const now = key in context ? snapshot(key, context[key]) : { data: DELETED };
       if (this.#hasChanged(key, context, now)) writes.set(key, now);
@@ -77,7 +79,7 @@ function lens(execution: Execution, context: SharedContext): SharedContext {
 
   const tell = (key: PropertyKey, note: (observer: Observer, key: string) => void): void => {
     if (typeof key !== "string") return;
-    for (let each: Execution | undefined = execution; each; each = each.parent) {
+    for (let each: Execution | undefined = execution; each; each = each.place.parent) {
       for (const observer of observers.get(each) ?? []) note(observer, key);
     }
   };

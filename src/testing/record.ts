@@ -1,8 +1,7 @@
 import { checkOptions, type Rule, TEXT } from "../command/check-options.js";
 import { nameOf } from "../command/definition.js";
-import type { Execution } from "../execution/execution.js";
-import { executionOf } from "../execution/face.js";
-import type { CommandType, Middleware } from "../execution/scope.js";
+import type { CommandType, Middleware } from "../command/types.js";
+import { type Execution, executionOf } from "../execution/execution.js";
 import { printable } from "../text/printable.js";
 import { Observer, type Snapshot, snapshot } from "./observer.js";
 import { NAMES, type Places, placesOf, selects, settingsOf } from "./settings.js";
@@ -54,7 +53,7 @@ export function recordFixtures(options: RecordOptions = {}): Middleware {
     const isChosen =
       (type as { fixtures?: { save?: boolean } }).fixtures?.save ?? selects(options.commands, name);
     const observer = isChosen ? new Observer(execution) : undefined;
-    const outer = execution.parent && batches.get(execution.parent);
+    const outer = execution.place.parent && batches.get(execution.place.parent);
     const batch = outer ?? new Batch(options);
     batches.set(execution, batch);
     await next();
@@ -117,14 +116,15 @@ class Batch {
 }
 
 function record(
-  { plan, verdict }: Execution,
+  { plan, outcome: { verdict } }: Execution,
   observer: Observer,
   batch: Batch,
   options: RecordOptions,
 ): void {
-  const keys = settingsOf(plan.type).keys ?? options.keys;
-  const places = placesOf(plan.type, options.dir);
-  claim(places, plan.type);
+  const type = plan.type as CommandType;
+  const keys = settingsOf(type).keys ?? options.keys;
+  const places = placesOf(type, options.dir);
+  claim(places, type);
 
   const problems = new Set<string>();
   const savable = (snapshots: [string, Snapshot][]): Entries =>

@@ -3,13 +3,12 @@ import { inspect, isDeepStrictEqual } from "node:util";
 import { decodeToCompare } from "../codec/codec.js";
 import { call, instantiate } from "../command/calling.js";
 import { checkOptions, OBJECT, TEXT } from "../command/check-options.js";
-import { checkCommandType } from "../command/children.js";
 import type { Command } from "../command/command.js";
 import { nameOf } from "../command/definition.js";
 import type { Finished } from "../command/shapes.js";
+import { checkCommandType } from "../command/steps.js";
+import type { CommandType } from "../command/types.js";
 import type { Services } from "../context/services.js";
-import type { CommandType } from "../execution/scope.js";
-import { statusOf } from "../execution/summary.js";
 import { printable } from "../text/printable.js";
 import { Observer, type Snapshot } from "./observer.js";
 import { fromPlain } from "./plain.js";
@@ -43,18 +42,18 @@ export async function replayFixture<Instance extends Command>(
   const context = Object.fromEntries([...stub].map(([key, data]) => [key, fromPlain(data)]));
   const execution = instantiate(type, context);
   // A step was recorded among other steps' keys, which a strict input ignores there.
-  execution.sharesContext = status !== "invalid";
+  execution.workspace.share(status !== "invalid");
   const observer = new Observer(execution);
   // It rejects only under `rethrow`, and then the status says the same.
   await Promise.allSettled([unrecorded(() => call(execution, { services: options.services }))]);
 
-  const { verdict } = execution;
-  if (status !== statusOf(execution)) {
+  const { verdict } = execution.outcome;
+  if (status !== execution.outcome.status) {
     throw mismatch(
       type,
       "status",
       status,
-      statusOf(execution),
+      execution.outcome.status,
       verdict ? ` (${verdict.reason})` : "",
     );
   }

@@ -1,7 +1,7 @@
 import { join, resolve } from "node:path";
 import { BOOLEAN, checkOptions, either, listOf, TEXT } from "../command/check-options.js";
 import { nameOf } from "../command/definition.js";
-import type { CommandType } from "../execution/scope.js";
+import type { CommandType } from "../command/types.js";
 import { kebab } from "../text/words.js";
 
 /** A command's `static fixtures`, which overrides the recorder's options for that command. */

@@ -1,0 +1,25 @@
+import type { Execution } from "../execution/execution.js";
+
+// What a command's own code reads.
+
+export function inputOf(execution: Execution): unknown {
+  const { input } = execution.workspace;
+  return input ? input.value : execution.handOut(execution.undo.recall("found"));
+}
+
+export function outputOf(execution: Execution): unknown {
+  const { output } = execution.attempt;
+  return output ? output.value : execution.handOut(execution.undo.recall("left"));
+}
+
+/** What an abandoned body returns late is for its rollback alone. */
+export function resultOf({ activity, undo, attempt }: Execution): unknown {
+  return activity.abandoned && undo.work !== "undoing" ? undefined : attempt.result;
+}
+
+/** A database that has lost its transaction may commit each further write on its own. */
+export function servicesOf(execution: Execution): object {
+  const lost = execution.transaction?.lost;
+  if (lost && !execution.isCleaningUp) throw lost.error;
+  return execution.services;
+}

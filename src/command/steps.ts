@@ -1,0 +1,94 @@
+import { Branch, type Renames } from "../context/branch.js";
+import { holdsValues, kindOf, notValues, stateOf, type Values } from "../context/context.js";
+import type { Execution } from "../execution/execution.js";
+import { isThenable } from "../execution/pending.js";
+import type { Placement } from "../execution/place.js";
+import { instantiate } from "./calling.js";
+import { BOOLEAN, either, FUNCTION, type Rule, TEXT } from "./check-options.js";
+import { isCommandType, planOf } from "./definition.js";
+import type { CommandType } from "./types.js";
+
+// What `this.step`, `this.child` and a sequence's stages have in common.
+
+/** A function of the context, and of the command whose context that is. */
+export type Question = (context: Values, parent: never) => unknown;
+
+export interface Conditions {
+  readonly if?: Question | undefined;
+  readonly unless?: Question | undefined;
+}
+
+export interface StepSettings extends Conditions {
+  readonly optional?: boolean | undefined;
+  readonly input?: object | ((context: Values) => unknown) | undefined;
+  readonly output?: Renames | undefined;
+}
+
+export const CONDITION_RULES = { if: FUNCTION, unless: FUNCTION };
+export const CHILD_RULES = { input: either(["an object of values", holdsValues], FUNCTION) };
+export const KEY: Rule = [TEXT[0], (value) => TEXT[1](value) && value !== "__proto__"];
+export const STEP_RULES: Record<keyof StepSettings, Rule> = {
+  ...CONDITION_RULES,
+  optional: BOOLEAN,
+  ...CHILD_RULES,
+  output: ["an object that gives each key a new name of its own", isRenames],
+};
+
+function isRenames(value: unknown): boolean {
+  const names = holdsValues(value) ? Object.values(value) : [undefined];
+  return names.every(KEY[1]) && new Set(names).size === names.length;
+}
+
+export function checkCommandType(where: string, type: unknown, advice = ""): void {
+  if (isCommandType(type)) return;
+  const expected = "expected a class that extends Command";
+  throw new TypeError(`${where}: ${expected}, got ${kindOf(type)}${advice}`);
+}
+
+export function ask(parent: Execution, question: Question): unknown {
+  return question(parent.handOut(), parent.command as never);
+}
+
+/** Asks `if` and `unless`. */
+export async function admits(parent: Execution, conditions: Conditions): Promise<boolean> {
+  if (conditions.if && !(await ask(parent, conditions.if))) return false;
+  return !(conditions.unless && (await ask(parent, conditions.unless)));
+}
+
+/** Whether the call option `skip` holds a step back. */
+export function isSkipped({ scope }: Execution, type: CommandType): boolean {
+  return scope.skip.length > 0 && scope.skip.includes(type);
+}
+
+/** A branch of the parent's context for a step with a mapped `input` or a renamed `output`. */
+export function branchFor(
+  parent: Execution,
+  { input, output }: StepSettings,
+): Branch | Promise<Branch> | undefined {
+  if (!input && !output) return undefined;
+  const showing = (values: unknown): Branch => {
+    if (holdsValues(values)) return Branch.showing(parent.workspace.context, values, output);
+    throw new TypeError(`${parent.plan.name}: a step's input: ${notValues(values)}`);
+  };
+  if (typeof input !== "function") return showing(input ?? {});
+  const values = input(parent.handOut());
+  return isThenable(values) ? Promise.resolve(values).then(showing) : showing(values);
+}
+
+/** Makes a child that is ready to start: of `type`, or of the class that replaces it in this call. */
+export function spawn(
+  parent: Execution,
+  type: CommandType,
+  placement: Placement,
+  branch?: Branch,
+): Execution {
+  const context = branch?.context ?? parent.workspace.context;
+  stateOf(context).handTo(parent);
+  const double = parent.scope.replace?.get(type) as CommandType | undefined;
+  // A double may call the class that it stands for.
+  const isReplaced = double && double !== parent.plan.type;
+  const child = instantiate(isReplaced ? double : type, context);
+  if (branch) child.workspace.startOn(branch);
+  child.join(parent, isReplaced ? { ...placement, standsFor: planOf(type) } : placement);
+  return child;
+}

@@ -1,0 +1,111 @@
+import { BOOLEAN, COUNT, checkOptions, FUNCTION } from "../command/check-options.js";
+import {
+  ask,
+  CONDITION_RULES,
+  type Conditions,
+  checkCommandType,
+  KEY,
+  type Question,
+} from "../command/steps.js";
+import type { CommandType } from "../command/types.js";
+import { Branch } from "../context/branch.js";
+import {
+  holdsValues,
+  kindOf,
+  notValues,
+  type SharedContext,
+  type Values,
+  viewOf,
+} from "../context/context.js";
+import type { Execution } from "../execution/execution.js";
+import { defect, stopWith } from "../execution/faults.js";
+import { Group } from "./group.js";
+import type { Stage } from "./stage.js";
+
+interface EachSettings extends Conditions {
+  readonly inputs: Question;
+  readonly collect?: string | undefined;
+  readonly concurrency?: number | undefined;
+  readonly optional?: boolean | undefined;
+}
+
+const RULES = {
+  inputs: FUNCTION,
+  collect: KEY,
+  concurrency: COUNT,
+  optional: BOOLEAN,
+  ...CONDITION_RULES,
+};
+
+/** `.each(type, options)`: one command for each entry of a list, on a branch that is not merged. */
+export function eachStage(where: string, type: CommandType, options: object = {}): Stage {
+  checkCommandType(where, type);
+  checkOptions(where, options, RULES);
+  const { inputs, collect, concurrency = 1, ...rest } = options as EachSettings;
+  if (!inputs) throw new TypeError(`${where}: option "inputs" is required`);
+  const typeOf = (): CommandType => type;
+
+  return {
+    ...rest,
+    kind: "each",
+    types: [type],
+    only: type,
+    question: inputs,
+    typeOf,
+
+    async prepare(sequence) {
+      const list = await ask(sequence, inputs);
+      const problem = problemWith(list);
+      if (!problem) return [...(list as Values[])];
+      const reason = `${sequence.plan.name}: the inputs of each: ${problem}`;
+      throw stopWith(sequence, defect(sequence, reason));
+    },
+
+    async run(sequence, position) {
+      const entries = position.answer as Values[];
+      const steps = await new Group(sequence, position, {
+        name: "loop",
+        count: entries.length,
+        concurrency,
+        role: rest.optional ? "optional" : "step",
+        typeOf,
+        branchFor: (member) =>
+          Branch.showing(sequence.workspace.context, entries[member - 1] as Values),
+        ...(collect && { beforeStart: watchWrites }),
+      }).run();
+      if (collect && !sequence.outcome.verdict) {
+        sequence.handOut()[collect] = Array.from(steps, writtenBy);
+      }
+    },
+  };
+}
+
+function problemWith(list: unknown): string | undefined {
+  if (!Array.isArray(list)) return `expected an array, got ${kindOf(list)}`;
+  const at = list.findIndex((entry) => !holdsValues(entry));
+  return at < 0 ? undefined : `entry ${at}: ${notValues(list[at])}`;
+}
+
+function writtenBy(step: Execution | undefined): Values | undefined {
+  const isBad = step?.outcome.verdict && step.outcome.status !== "noop";
+  return isBad && step.place.placement.role === "optional"
+    ? undefined
+    : step?.workspace.branch?.written();
+}
+
+/**
+ * A value that is written over an equal one shows as no change. An output schema says which keys
+ * to collect all the same; without one, the writes are watched.
+ */
+function watchWrites(step: Execution): void {
+  if (step.plan.contract.hasOutput) return;
+  const views = new WeakMap<SharedContext, SharedContext>();
+  const set = (context: SharedContext, key: PropertyKey, value: unknown): boolean => {
+    if (typeof key === "string") step.workspace.branch?.publish([key]);
+    return Reflect.set(context, key, value);
+  };
+  step.lookThrough((_, context) => {
+    if (!views.has(context)) views.set(context, viewOf(context, { set }));
+    return views.get(context) as SharedContext;
+  });
+}

@@ -1,0 +1,112 @@
+import { isSkipped, spawn } from "../command/steps.js";
+import type { CommandType } from "../command/types.js";
+import type { Branch } from "../context/branch.js";
+import { stopParent } from "../execution/ending.js";
+import type { Execution } from "../execution/execution.js";
+import { caught, isStopped, stopIfLost } from "../execution/faults.js";
+import type { Role } from "../execution/place.js";
+import { start } from "../execution/start.js";
+import type { Position } from "./position.js";
+
+/** The steps of a parallel group or a loop, numbered from 1. */
+export interface Members {
+  /** What the group is called in messages. */
+  readonly name: string;
+  readonly count: number;
+  readonly concurrency: number;
+  readonly role: Role;
+  typeOf(member: number): CommandType | undefined;
+  branchFor(member: number): Branch;
+  beforeStart?(step: Execution): void;
+}
+
+/**
+ * Runs steps side by side, each on a branch that it leaves unmerged. When one ends badly the others
+ * are aborted, no more start, all are awaited, and that first fault goes up.
+ */
+export class Group {
+  /** In the members' order, with holes for those that never started. */
+  readonly #steps: (Execution | undefined)[] = [];
+  readonly #running = new Set<Execution>();
+  readonly #lanes: number;
+  #next = 1;
+  #firstBad: Execution | undefined;
+
+  constructor(
+    private readonly sequence: Execution,
+    private readonly position: Position,
+    private readonly members: Members,
+  ) {
+    this.#lanes = sequence.transaction ? 1 : Math.min(members.concurrency, members.count);
+    this.#firstBad = position.firstBad ? position.started?.get(position.firstBad) : undefined;
+  }
+
+  async run(): Promise<readonly (Execution | undefined)[]> {
+    await Promise.all(Array.from({ length: this.#lanes }, () => this.#runLane()));
+
+    const { sequence } = this;
+    if (this.#firstBad) stopParent(sequence, this.#firstBad);
+    // A later fault still counts if it is an exception to rethrow.
+    for (const step of this.#steps) {
+      if (step !== this.#firstBad && step?.outcome.verdict?.stopsParent) stopParent(sequence, step);
+    }
+    stopIfLost(sequence);
+    return this.#steps;
+  }
+
+  async #runLane(): Promise<void> {
+    const { sequence, position, members } = this;
+    for (let member = this.#next++; member <= members.count; member = this.#next++) {
+      const slot = position.slot(member);
+      const restored = position.started?.get(slot);
+      if (restored?.activity.ended) {
+        this.#steps[member - 1] = restored;
+        if (restored.outcome.verdict?.stopsParent) this.#firstBad ??= restored;
+        continue;
+      }
+      // One that a crash cut off may have done its work. It must finish, so that it can be undone.
+      const mustFinish = position.started?.has(slot) && !sequence.isSuspended;
+      if (this.#firstBad ? !mustFinish : isStopped(sequence)) continue;
+      try {
+        await this.#runMember(member, slot, restored);
+      } catch (thrown) {
+        caught(sequence, thrown);
+        this.#abortAll(`${sequence.plan.name} could not run a step of its ${members.name}`);
+      }
+    }
+  }
+
+  async #runMember(member: number, slot: string, restored: Execution | undefined): Promise<void> {
+    const { sequence, members } = this;
+    const type = members.typeOf(member) as CommandType;
+    if (isSkipped(sequence, type)) return sequence.holdBack(type);
+
+    const placement = { role: members.role, slot, grouped: true };
+    const step = restored ?? spawn(sequence, type, placement, members.branchFor(member));
+    step.obey(sequence.cancellation);
+    if (this.#lanes > 1) step.cancellable();
+    members.beforeStart?.(step);
+    this.#steps[member - 1] = step;
+    this.#running.add(step);
+    await start(step);
+    this.#running.delete(step);
+
+    const { verdict } = step.outcome;
+    // The others finish, and are saved, before the run is given up.
+    if (verdict?.source === "pause") return stopParent(sequence, step);
+    if (verdict?.stopsParent && !this.#firstBad) {
+      this.#firstBad = step;
+      this.position.blame(slot);
+      this.#abortAll(`${step.plan.name}, in the same ${members.name}, ended ${verdict.status}`);
+    }
+    const { journal } = sequence.place.run;
+    if (journal && (!sequence.outcome.verdict || sequence.isSuspended)) {
+      await journal.checkpoint(sequence);
+    }
+  }
+
+  #abortAll(why: string): void {
+    const reason = new DOMException(why, "AbortError");
+    for (const step of this.#running) if (!step.activity.ended) step.cancellable().abort(reason);
+  }
+}

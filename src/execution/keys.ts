@@ -1,0 +1,117 @@
+import type { Execution } from "./execution.js";
+import type { Pending } from "./pending.js";
+
+/** The tries of one step. */
+interface Tries {
+  /** How often the work under its key has been undone. */
+  generation: number;
+  /** In the order of starting. */
+  readonly all: Execution[];
+}
+
+export function cmdIdOf(execution: Execution): string {
+  return execution.scope.cmdId ?? execution.place.run.id;
+}
+
+/** The run's id, the command's place in it and, once its work has been undone, how often. */
+export function idempotencyKeyOf({ place, undo }: Execution): string {
+  return cmdIdOf(place.run.root) + place.path + (undo.generation ? `~${undo.generation}` : "");
+}
+
+/**
+ * Knows which tries of a step share an `idempotencyKey`, and so one piece of work. A key stays
+ * while its work may stand, and changes once a `rollback()` has undone it.
+ */
+export class Keys {
+  readonly #byPath = new Map<string, Tries>();
+
+  /** Gives a try its key. It waits for an earlier try's undo, which may change the key. */
+  claim(execution: Execution): Pending {
+    const tries = this.#triesAt(execution.place.path);
+    const undoing = tries.all.find(({ undo }) => undo.work === "undoing");
+    if (undoing) return Promise.resolve(undoing.undo.running).then(() => this.claim(execution));
+    execution.undo.takeKey(tries.generation);
+    this.list(execution);
+    return undefined;
+  }
+
+  list(execution: Execution): void {
+    const { all } = this.#triesAt(execution.place.path);
+    if (!all.includes(execution)) all.push(execution);
+  }
+
+  /** Of two tries that have finished under one key, the later answers for the work. */
+  finished(execution: Execution): void {
+    if (!execution.undo.usedKey) return;
+    for (const other of this.#sharing(execution)) {
+      const { usedKey, work } = other.undo;
+      if (!usedKey || (work !== "done" && work !== "stuck")) continue;
+      (other.place.index < execution.place.index ? other : execution).undo.become("shared");
+    }
+  }
+
+  /** What must end before a try is undone: a later try may yet take its work over. */
+  obstacle(execution: Execution): Pending {
+    if (!execution.undo.usedKey) return undefined;
+    for (const { undo, place, activity } of this.#sharing(execution)) {
+      if (undo.work === "undoing") return undo.running;
+      if (place.index > execution.place.index && !activity.ended) return activity.when("ended");
+    }
+    return undefined;
+  }
+
+  /** Whether another try has undone this one's work: it left the same values under the same key. */
+  isUndoneAlready(execution: Execution): boolean {
+    if (!execution.undo.usedKey) return false;
+    return this.#sharing(execution).some((other) => {
+      const receipt = other.undo.usedKey && other.undo.work === "undone" && receiptOf(other);
+      return receipt && receipt === receiptOf(execution);
+    });
+  }
+
+  /** Changes the key, unless a later try holds it for work that this undo has not touched. */
+  undone(execution: Execution): void {
+    const { place, undo } = execution;
+    const isHeld = this.#sharing(execution).some((other) => other.place.index > place.index);
+    if (undo.usedKey || !isHeld) this.reach(place.path, undo.generation + 1);
+  }
+
+  reach(path: string, generation: number): void {
+    const tries = this.#triesAt(path);
+    tries.generation = Math.max(tries.generation, generation);
+  }
+
+  generationAt(path: string): number {
+    return this.#triesAt(path).generation;
+  }
+
+  #triesAt(path: string): Tries {
+    const tries = this.#byPath.get(path) ?? { generation: 0, all: [] };
+    this.#byPath.set(path, tries);
+    return tries;
+  }
+
+  #sharing(execution: Execution): Execution[] {
+    return this.#triesAt(execution.place.path).all.filter(
+      (other) => other !== execution && other.undo.generation === execution.undo.generation,
+    );
+  }
+}
+
+/** The keys of a command's run, if its key can ever change: it has an undo, and may run again. */
+export function keysOf(execution: Execution): Keys | undefined {
+  const { mayRepeat, run } = execution.place;
+  return (mayRepeat || run.journal) && execution.hasRollback ? run.keys : undefined;
+}
+
+/** What a try returned and wrote, as text. Without any, nothing shows which work it was. */
+function receiptOf({ attempt, undo: { found, left } }: Execution): string | undefined {
+  const context = left?.toContext();
+  const written = left && found?.changesTo(left).map((key) => context?.[key]);
+  try {
+    const text = JSON.stringify([attempt.result, attempt.output?.value ?? written]);
+    return /^(\W|null)*$/.test(text) ? undefined : text;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,80 @@
+import type { Execution } from "./execution.js";
+import type { Plan } from "./plan.js";
+import { Run } from "./run.js";
+
+/**
+ * How a command was started. A `call` is the user's, and may reject under `rethrow`. The fault of
+ * a `step` always goes up; that of an `optional` one, like that of a call, need not.
+ */
+export type Role = "call" | "step" | "optional";
+
+/** How a command comes under its parent. */
+export interface Placement {
+  readonly role: Role;
+  /** Without one, it takes the next for its name. */
+  readonly slot?: string | undefined;
+  /** One of several, whose faults and branches are left to the code that runs them all. */
+  readonly grouped?: boolean | undefined;
+  /** The class whose declared failures count as its own: the one that it replaces, say. */
+  readonly standsFor?: Plan | undefined;
+}
+
+const ROOT: Placement = { role: "call" };
+const NO_CHILDREN: readonly Execution[] = [];
+
+/** A command's place in its run. Until it joins a parent, it is the root of a run of its own. */
+export class Place {
+  parent: Execution | undefined;
+  children = NO_CHILDREN;
+  placement = ROOT;
+  index = 1;
+  depth = 1;
+  /** Its place under its parent, the same on every try. */
+  slot = "";
+  /** The slots from the root down to it. */
+  path = "";
+  /** Started by a rollback or closing hook, so that no ancestor undoes it. */
+  detached = false;
+  /** Whether a `retry` on it or above it may run it again. */
+  mayRepeat: boolean;
+  #run: Run | undefined;
+
+  constructor(private readonly owner: Execution) {
+    this.mayRepeat = owner.plan.retry !== undefined;
+  }
+
+  get run(): Run {
+    this.#run ??= new Run(this.owner);
+    return this.#run;
+  }
+
+  join(parent: Execution, placement: Placement, slot: string, index?: number): void {
+    const above = parent.place as Place;
+    this.#run = above.run;
+    this.parent = parent;
+    this.placement = placement;
+    this.index = this.#run.add(this.owner, index);
+    this.depth = above.depth + 1;
+    this.slot = slot;
+    this.path = `${above.path}/${slot}`;
+    this.detached = parent.isCleaningUp;
+    this.mayRepeat ||= above.mayRepeat;
+    if (above.children === NO_CHILDREN) above.children = [this.owner];
+    else (above.children as Execution[]).push(this.owner);
+  }
+}
+
+/** A command and its descendants, each before its children. `enters` can leave a subtree out. */
+export function withDescendants(
+  top: Execution,
+  enters: (execution: Execution) => boolean = () => true,
+): Execution[] {
+  const all: Execution[] = [];
+  // A loop, since commands may nest deeper than calls can.
+  for (let stack = [top], each = stack.pop(); each; each = stack.pop()) {
+    if (!enters(each)) continue;
+    all.push(each);
+    for (const child of each.place.children.toReversed()) stack.push(child);
+  }
+  return all;
+}

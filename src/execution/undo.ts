@@ -1,0 +1,71 @@
+import type { SharedContext } from "../context/context.js";
+import type { Snapshot } from "../context/snapshot.js";
+import type { Transaction } from "../policies/open-transaction.js";
+
+/**
+ * What became of the work of `execute()`. It is `stuck` when its `rollback()` failed, and `shared`
+ * when a later try under the same key has taken it over.
+ */
+export type Work = "none" | "done" | "undoing" | "undone" | "stuck" | "shared";
+
+/** The work of one attempt, and what undoing it needs. */
+export class Undo {
+  work: Work = "none";
+  /** Its place among the bodies that have succeeded, from 1. The highest is undone first. */
+  order = 0;
+  /** The transaction in which `execute()` succeeded. */
+  transaction: Pick<Transaction, "isUndone" | "isDurable"> | undefined;
+  /** The context before and after `execute()`, where no schema keeps them for `rollback()`. */
+  found: Snapshot | undefined;
+  left: Snapshot | undefined;
+  /** How often the work under its `idempotencyKey` had been undone before this try. */
+  generation = 0;
+  usedKey = false;
+  /** Its `rollback()`, from the moment that it is called. */
+  running: Promise<unknown> | undefined;
+  #contexts: Partial<Record<"found" | "left", SharedContext>> | undefined;
+
+  /** `found` or `left`, for `rollback()` to read. At any other time the live context is meant. */
+  recall(which: "found" | "left"): SharedContext | undefined {
+    if (this.work !== "undoing") return undefined;
+    this.#contexts ??= {};
+    this.#contexts[which] ??= this[which]?.toContext();
+    return this.#contexts[which];
+  }
+
+  takeKey(generation: number): void {
+    this.generation = generation;
+  }
+
+  useKey(): void {
+    if (this.work !== "undoing") this.usedKey = true;
+  }
+
+  noteFound(found: Snapshot | undefined): void {
+    this.found = found;
+  }
+
+  noteLeft(left: Snapshot | undefined): void {
+    this.left = left;
+  }
+
+  /** From here the work counts as done, so any later fault rolls it back. */
+  finish(order: number, transaction: Undo["transaction"]): void {
+    this.work = "done";
+    this.order = order;
+    this.transaction = transaction;
+  }
+
+  /** Runs `rollback`, which tells whether it has undone the work. */
+  async run(rollback: () => Promise<boolean>): Promise<void> {
+    this.work = "undoing";
+    const running = rollback().then((undone) => this.become(undone ? "undone" : "stuck"));
+    this.running = running;
+    await running;
+  }
+
+  become(work: Exclude<Work, "undoing">): void {
+    this.work = work;
+    this.#contexts = undefined;
+  }
+}
