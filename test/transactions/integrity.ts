@@ -189,6 +189,38 @@ export function integrity(driver, url) {
     ]);
   });
 
+  describe("a memoized value", () => {
+    /** Gives the name of a row that it writes once, and fails on its first attempt. */
+    const opens = (options) =>
+      command(
+        "Opens",
+        async (self) => {
+          const name = await self.memoize("row", async () => {
+            await insert(self.services.db, `row ${self.attempt}`);
+            return `row ${self.attempt}`;
+          });
+          if (self.attempt === 1) throw new Error("once");
+          world.log.push(name);
+        },
+        { retry: { attempts: 2, delay: 0 }, ...options },
+      );
+
+    test.each([
+      ["goes with its transaction", opens({ transactional: true }), "row 2"],
+      ["goes with its savepoint", Atomic.step(opens()), "row 2"],
+      ["stays where nothing was rolled back", opens(), "row 1"],
+    ])("%s", async (_, Type, name) => {
+      await Type.callOrThrow();
+      expect([world.log, await notes()]).toEqual([[name], [name]]);
+    });
+  });
+
+  test("a spread context leaves the transaction", async () => {
+    const Peeks = command("Peeks", (self) => self.afterCommit(() => world.log.push("at once")));
+    await atomic((self) => Peeks.call({ ...self.context }).then(() => fail(self))).call();
+    expect(world.log).toEqual(["at once"]);
+  });
+
   describe("isolation", () => {
     const at = (isolation) => Sequence.with({ transactional: { isolation } });
     const level = async ({ services: { db } }) =>
