@@ -2,7 +2,7 @@ import type { TransactionAdapter } from "../policies/open-transaction.js";
 import { adapterFor, type ServiceKey } from "./adapter.js";
 import { type Dialect, dialectThatWrites, mysql, other, sqlite } from "./dialects.js";
 import { survivingErrors, type Work } from "./driver.js";
-import { intercept, textOf, watchClient } from "./guard.js";
+import { type Guard, intercept, textOf, watchClient } from "./guard.js";
 
 interface Drizzle {
   /** On SQLite drivers. */
@@ -49,16 +49,36 @@ export function drizzleTransaction(key: ServiceKey): TransactionAdapter {
         (transaction) => survivingErrors(transaction.session?.client, () => work(transaction)),
         isolationLevel && { isolationLevel },
       ),
-    nest: (transaction, work) => transaction.transaction(work),
-    watch({ session = {} }, guard) {
-      if (session.client?.query) return watchClient(session.client, guard);
-      return intercept(session, {
-        prepareQuery(prepare, args) {
-          guard.check(textOf(args[0]));
-          return prepare(...args);
-        },
-      });
+    nest,
+    watch,
+  });
+}
+
+/** The guards of the sessions that are watched. */
+const guards = new WeakMap<object, Guard | undefined>();
+
+function watch({ session = {} }: Drizzle, guard: Guard): () => void {
+  if (session.client?.query) return watchClient(session.client, guard);
+  const outer = guards.get(session);
+  guards.set(session, guard);
+  const restore = intercept(session, {
+    prepareQuery(prepare, args) {
+      guard.check(textOf(args[0]));
+      return prepare(...args);
     },
+  });
+  return () => {
+    restore();
+    guards.set(session, outer);
+  };
+}
+
+/** On postgres.js a savepoint has a session of its own, which must be watched as well. */
+function nest(outer: Drizzle, work: Work<Drizzle>): Promise<unknown> {
+  return outer.transaction((inner) => {
+    const guard = outer.session && inner.session !== outer.session && guards.get(outer.session);
+    const stopWatching = guard ? watch(inner, guard) : undefined;
+    return work(inner).finally(stopWatching);
   });
 }
 
