@@ -2,24 +2,28 @@ import type { Branch } from "../context/branch.js";
 import type { SharedContext, Values } from "../context/context.js";
 import { Snapshot } from "../context/snapshot.js";
 import { type Verdict, verdictOf } from "../outcome/verdict.js";
+import { end } from "./ending.js";
 import type { Execution } from "./execution.js";
-import { defect } from "./faults.js";
+import { defect, faultOf, fromErrors, isStopped } from "./faults.js";
 import { keysOf } from "./keys.js";
+import { lifecycle } from "./lifecycle.js";
 import type { Pending } from "./pending.js";
 import type { Work } from "./undo.js";
 
 // All that a keeper of runs needs of the engine: it is told what happens, saves a command's state,
 // and gives that back in another process.
 
-export { fromErrors, standingFault } from "./faults.js";
 export type { Role } from "./place.js";
 export { undoAll } from "./rollback.js";
 export type { Work };
+export { isStopped };
 
 /** Keeps a run's progress outside the process. None of its promises rejects. */
 export interface Journal {
   /** True once the run is another process's: this one must undo nothing and call no hook. */
   readonly lost: boolean;
+  /** A command is about to start. */
+  starting(execution: Execution): void;
   /** A child has ended. */
   ended(child: Execution): void;
   /** The root's `execute()` has succeeded, while a fault can still undo it. */
@@ -64,9 +68,6 @@ export interface Saved {
   left?: Values;
   result?: unknown;
   failedAttempts?: readonly string[];
-  /** For one that is parked, by `Date.now()`: when it may go on, and when it times out. */
-  notBefore?: number;
-  deadline?: number;
 }
 
 /** Its data is kept only where a later process needs it: to go on, or to undo. */
@@ -104,8 +105,6 @@ export interface Surroundings {
   readonly verdict: Verdict | undefined;
   /** How many of its children came before the attempt under way. */
   readonly firstChild: number;
-  /** Whether it goes on in the middle of its body, and not from its start. */
-  readonly isOpened: boolean;
 }
 
 const DROPPED = { isUndone: true, isDurable: false };
@@ -135,8 +134,36 @@ export function restore(execution: Execution, saved: Saved, around: Surroundings
   if (saved.ended) {
     outcome.conclude(true);
     execution.end();
-  } else {
-    execution.resume({ isOpened: around.isOpened, notBefore: saved.notBefore });
-    if (saved.deadline) execution.setDeadline(saved.deadline);
-  }
+  } else execution.resume({ isOpened: true });
+}
+
+/** What a command that is parked for a retry, or one above it, must remember. By `Date.now()`. */
+export interface Parked {
+  failedAttempts?: readonly string[] | undefined;
+  notBefore?: number | undefined;
+  deadline?: number | undefined;
+}
+
+export function unpark(
+  execution: Execution,
+  { failedAttempts, notBefore, deadline }: Parked,
+): void {
+  const { attempt, resumed } = execution;
+  if (failedAttempts && !resumed) attempt.follow(failedAttempts, 0);
+  if (deadline) execution.setDeadline(deadline);
+  execution.resume({ isOpened: resumed?.isOpened ?? false, notBefore });
+}
+
+/** Ends a root that has a fault, or is cancelled, with no middleware and no hook. */
+export async function endWithoutRunning(root: Execution): Promise<void> {
+  root.outcome.startClock();
+  isStopped(root);
+  await lifecycle(root, end, false);
+}
+
+/** The `InvalidFault` of a command that was never called, and has errors. */
+export function refusalOf(execution: Execution): Error {
+  const verdict = fromErrors(execution, "invalid");
+  execution.outcome.overrule(verdict);
+  return faultOf(execution, verdict);
 }

@@ -61,6 +61,7 @@ function refusalOf({ plan, place, scope }: Execution, parent: Execution): string
 function begin(execution: Execution): Promise<Hooks> {
   const waiting = execution.resumed?.isOpened ? undefined : keysOf(execution)?.claim(execution);
   if (waiting) return beginAfter(waiting, execution);
+  execution.place.run.journal?.starting(execution);
   execution.outcome.startClock();
   return throughMiddleware(execution);
 }

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
-import { nameOf, planOf } from "../command/definition.js";
-import { stagesOf, typesOf } from "../compose/stage.js";
-import type { CommandType } from "../execution/scope.js";
+import { nameOf, planOf } from "../../command/definition.js";
+import type { CommandType } from "../../command/types.js";
+import { stagesOf } from "../../compose/stage.js";
 
 /** The classes that a queue knows, by the names under which they are stored. */
 export class Catalogue {
@@ -66,7 +66,7 @@ export function unlisted(name: string): Error {
 }
 
 function withSteps(type: CommandType): CommandType[] {
-  return [type, ...(stagesOf(type) ?? []).flatMap(typesOf).flatMap(withSteps)];
+  return [type, ...(stagesOf(type) ?? []).flatMap(({ types }) => types.flatMap(withSteps))];
 }
 
 /** Part of the stored format: a change here refuses every checkpoint in flight. */
@@ -74,7 +74,11 @@ function outlineOf(type: CommandType): unknown {
   const stages = stagesOf(type);
   if (!stages) return nameOf(type);
   const { transactional, retry, timesOut } = planOf(type);
-  const steps = stages.map((stage) => [stage.kind, ...typesOf(stage).map(outlineOf)]);
+  const steps = stages.map(({ kind, types, arms = [] }) => [
+    kind,
+    ...types.map(outlineOf),
+    ...arms.map(({ key, type: arm }) => [key, Boolean(arm)]),
+  ]);
   return [nameOf(type), transactional, Boolean(retry), timesOut, steps];
 }
 
@@ -82,8 +86,7 @@ function outlineOf(type: CommandType): unknown {
 export function typeInSlot(sequence: CommandType, slot: string): CommandType | undefined {
   if (!isStepSlot(slot)) return undefined;
   const [position = 0, member = 1] = slot.split(".").map(Number);
-  const stage = stagesOf(sequence)?.[position - 1];
-  return stage && typesOf(stage)[member - 1];
+  return stagesOf(sequence)?.[position - 1]?.typeOf(member);
 }
 
 export function isStepSlot(slot: string): boolean {

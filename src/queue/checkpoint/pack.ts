@@ -1,4 +1,4 @@
-import { decode, encode, hasNamedKeys } from "../codec/codec.js";
+import { decode, encode, hasNamedKeys } from "../../codec/codec.js";
 
 /**
  * An object as stored text. Most hold nothing but JSON, which is written several times faster than

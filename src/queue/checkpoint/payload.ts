@@ -1,6 +1,6 @@
-import { instantiate } from "../command/calling.js";
-import type { CommandType } from "../execution/scope.js";
-import { faultOf, fromErrors } from "../execution/verdicts.js";
+import { instantiate } from "../../command/calling.js";
+import type { CommandType } from "../../command/types.js";
+import { refusalOf } from "../../execution/journal.js";
 import { packWithin, prune } from "./storable.js";
 
 /** The context as it is stored. It throws an `InvalidFault` for one that a worker would refuse. */
@@ -12,16 +12,19 @@ export async function payloadFor(
   const execution = instantiate(type, context);
   const { contract } = execution.plan;
   // Packed before the first await: the caller may go on to change the object.
-  const values = { ...execution.context };
+  const values = { ...execution.workspace.context };
   const payload = packWithin(values, limit);
   if (payload === undefined)
     for (const [key, why] of prune(values, limit)) execution.errors.add(key, why);
 
-  if (contract.hasInput && !execution.verdict) {
-    const { issues } = await contract.parseInput(execution.context, false, execution.command);
+  if (contract.hasInput && !execution.outcome.verdict) {
+    const { issues } = await contract.parseInput(
+      execution.workspace.context,
+      false,
+      execution.command,
+    );
     if (issues) execution.errors.merge(issues);
   }
-  if (payload !== undefined && !execution.hasErrors) return payload;
-  execution.verdict = fromErrors(execution, "invalid");
-  throw faultOf(execution, execution.verdict);
+  if (payload !== undefined && !execution.attempt.hasErrors) return payload;
+  throw refusalOf(execution);
 }

@@ -1,6 +1,5 @@
-import { whyUnstorable } from "../codec/codec.js";
-import type { Values } from "../context/context.js";
-import { everyCommand, type SavedCommand, type SavedContext } from "./format.js";
+import { whyUnstorable } from "../../codec/codec.js";
+import type { Values } from "../../context/context.js";
 import { pack } from "./pack.js";
 
 /** A key that cannot be stored, and why, in words that name it. */
@@ -44,32 +43,4 @@ export function prune(values: Values, limit: number): Problem[] {
     size -= own;
   }
   return problems;
-}
-
-/** Prunes all the user's values in a checkpoint, and names those that a takeover would miss. */
-export function pruneCheckpoint(root: SavedCommand, limit: number): string[] {
-  const contexts = new Set<SavedContext>();
-  const own: string[] = [];
-  for (const saved of everyCommand(root)) {
-    for (const context of [saved.context, saved.branch]) {
-      for (let each = context; each; each = each.outer) contexts.add(each);
-    }
-    for (const part of ["input", "output", "result"] as const) {
-      const [problem] = prune(
-        { [part]: part === "result" ? saved.result : saved[part]?.value },
-        limit,
-      );
-      if (!problem) continue;
-      delete saved[part];
-      if (saved.undoOrder || !saved.ended) own.push(`${saved.name}'s ${problem[1]}`);
-    }
-    if (saved.fault?.metadata) {
-      saved.fault.metadata = { ...saved.fault.metadata };
-      prune(saved.fault.metadata, limit);
-    }
-  }
-  const shared = [...contexts].flatMap(({ values, base = {} }) =>
-    [values, base].flatMap((each) => prune(each, limit)),
-  );
-  return [...new Set([...shared.map(([, why]) => `the context's ${why}`), ...own])];
 }

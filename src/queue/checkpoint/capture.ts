@@ -1,0 +1,182 @@
+import { nameOf } from "../../command/definition.js";
+import type { CommandType } from "../../command/types.js";
+import { positionOf } from "../../compose/position.js";
+import { type SharedContext, stateOf, type Values } from "../../context/context.js";
+import { type Execution, withDescendants } from "../../execution/execution.js";
+import { save } from "../../execution/journal.js";
+import { savedFault } from "./faults.js";
+import { ROOT_CONTEXT, type SavedCommand, type SavedContext } from "./format.js";
+import { isPlaced } from "./places.js";
+import type { Screening } from "./screening.js";
+
+/** What the earlier records of a job have said. */
+export class Ledger {
+  /** Each context's id, and whether it was saved as merged. */
+  readonly contexts = new Map<SharedContext, { readonly id: number; merged: boolean }>();
+  /** The commands that are in a record, and among them those that are there as ended steps. */
+  readonly mentioned = new Set<Execution>();
+  readonly closed = new Set<Execution>();
+  /** Those that another worker had begun, and that start again whole. */
+  readonly dropped = new Set<Execution>();
+  #lastId = ROOT_CONTEXT;
+
+  note(context: SharedContext, id = this.contexts.get(context)?.id ?? this.#lastId + 1): number {
+    this.#lastId = Math.max(this.#lastId, id);
+    this.contexts.set(context, { id, merged: stateOf(context).branch?.isMerged ?? false });
+    return id;
+  }
+}
+
+/** Copies commands and contexts into one record. */
+export class Capture {
+  readonly commands: SavedCommand[] = [];
+  readonly contexts: SavedContext[] = [];
+  /** What had to be left out, and a takeover would miss. */
+  readonly problems = new Set<string>();
+  readonly #fresh = new Set<SharedContext>();
+
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly screening: Screening,
+    /** Whether another worker would find a class by its name. */
+    private readonly isKnown: (type: CommandType) => boolean,
+    /** In the middle of a step, the contexts that are saved already must stay as they were. */
+    private readonly isMidStep: boolean,
+  ) {}
+
+  /** A sequence that is between two steps, or above one that is. */
+  open(sequence: Execution, withFault: boolean): void {
+    const { plan, attempt, place, workspace } = sequence;
+    const context = this.#context(workspace.context);
+    const saved = this.#command(sequence, withFault);
+    saved.context = context;
+    if (workspace.branch) saved.branch = this.#context(workspace.branch.context);
+
+    const { stage, admitted, answer, firstBad } = positionOf(sequence);
+    if (stage) saved.stage = stage;
+    if (admitted) saved.admitted = true;
+    if (firstBad) saved.firstBad = firstBad;
+    if (answer !== undefined && this.#keeps(plan.name, "inputs", answer, true))
+      saved.answer = answer;
+    if (attempt.firstChild) saved.after = place.children[attempt.firstChild - 1]?.place.index ?? 0;
+    if (attempt.skipped) saved.skipped = attempt.skipped.map(({ type }) => nameOf(type));
+  }
+
+  /** A command that has not ended, and has no state that another worker could go on from. */
+  running(execution: Execution): void {
+    if (!this.ledger.mentioned.has(execution)) this.#entry(execution).running = true;
+  }
+
+  /** A command that has ended, with its steps, and those of its other children that still matter. */
+  ended(top: Execution): void {
+    const needed = new Set<Execution | undefined>([top]);
+    const all = withDescendants(top, ({ place }) => !place.detached);
+    for (const each of all.toReversed()) {
+      const { place, outcome, undo } = each;
+      const isOwed = undo.work === "done" && each.hasRollback;
+      if (!needed.has(each) && !isPlaced(each) && !isOwed && !outcome.verdict) continue;
+      needed.add(place.parent);
+      if (this.ledger.closed.has(each)) this.merged(each);
+      else this.one(each);
+      this.ledger.closed.add(each);
+    }
+  }
+
+  /** One command as it is now. One that a deadline has left running is saved as ended. */
+  one(execution: Execution): SavedCommand {
+    const { context, branch } = execution.workspace;
+    const saved = this.#command(execution, true);
+    saved.ended = true;
+    if (this.ledger.dropped.has(execution)) saved.running = true;
+    const isUnmerged = execution.place.placement.grouped && !branch?.isMerged;
+    if (saved.undoOrder || isUnmerged || !execution.place.parent) {
+      saved.context = this.#context(context);
+      if (branch) saved.branch = this.#context(branch.context);
+    }
+    if (
+      saved.undoOrder &&
+      !isPlaced(execution) &&
+      !this.isKnown(execution.plan.type as CommandType)
+    ) {
+      saved.unlisted = true;
+    }
+    return saved;
+  }
+
+  /** Saves a command's context again if it has been merged since. */
+  merged({ workspace: { context } }: Execution): void {
+    const isMerged = stateOf(context).branch?.isMerged;
+    if (isMerged && this.ledger.contexts.get(context)?.merged === false) this.#context(context);
+  }
+
+  #entry(execution: Execution): SavedCommand {
+    const { index, parent, slot, placement } = execution.place;
+    const saved: SavedCommand = { name: execution.plan.name, index };
+    if (parent) {
+      saved.parent = parent.place.index;
+      saved.slot = slot;
+      if (placement.role !== "step") saved.role = placement.role;
+      if (placement.grouped) saved.grouped = true;
+    }
+    this.ledger.mentioned.add(execution);
+    this.commands.push(saved);
+    return saved;
+  }
+
+  #command(execution: Execution, withFault: boolean): SavedCommand {
+    const saved = Object.assign(this.#entry(execution), save(execution));
+    const isNeeded = Boolean(saved.undoOrder) || !saved.ended;
+    for (const part of ["input", "output", "result"] as const) {
+      if (!(part in saved)) continue;
+      const value = part === "result" ? saved.result : saved[part]?.value;
+      if (!this.#keeps(saved.name, part, value, isNeeded)) delete saved[part];
+    }
+    // What cannot be stored here was in a context, and has been named there or has left it.
+    for (const values of [saved.found, saved.left]) if (values) this.screening.screen(values);
+
+    const { verdict } = execution.outcome;
+    if (withFault && verdict && verdict.source !== "pause") saved.fault = this.fault(execution);
+    return saved;
+  }
+
+  fault(execution: Execution): NonNullable<SavedCommand["fault"]> {
+    const fault = savedFault(execution, execution.outcome.verdict as never);
+    if (fault.metadata) {
+      fault.metadata = { ...fault.metadata };
+      this.screening.screen(fault.metadata);
+    }
+    return fault;
+  }
+
+  #keeps(owner: string, part: string, value: unknown, isNeeded: boolean): boolean {
+    const why = this.screening.whyNot(part, value);
+    if (why && isNeeded) this.problems.add(`${owner}'s ${why}`);
+    return !why;
+  }
+
+  /** Saves a context and those that it is a branch of, and gives its id. */
+  #context(context: SharedContext): number {
+    const { branch } = stateOf(context);
+    const known = this.ledger.contexts.get(context)?.id;
+    if (known !== undefined && (this.isMidStep || this.#fresh.has(context))) return known;
+    this.#fresh.add(context);
+
+    const id = this.ledger.note(context, known);
+    const saved: SavedContext = { id, values: this.#screened({ ...context }) };
+    if (branch) {
+      const { base, merged, published, renames } = branch.save();
+      saved.outer = this.#context(branch.outer);
+      saved.base = this.#screened(base as Values);
+      if (merged) saved.merged = true;
+      if (published?.length) saved.published = published;
+      if (renames) saved.renames = renames;
+    }
+    this.contexts.push(saved);
+    return id;
+  }
+
+  #screened(values: Values): Values {
+    for (const why of this.screening.screen(values)) this.problems.add(`the context's ${why}`);
+    return values;
+  }
+}

@@ -1,0 +1,39 @@
+import type { Parked } from "../../execution/journal.js";
+import type { SavedCommand, SavedContext, SavedSuppression, Update } from "./format.js";
+
+/** Where a job stands: the sum of its records. */
+export class Checkpoint {
+  readonly commands = new Map<number, SavedCommand>();
+  readonly contexts = new Map<number, SavedContext>();
+  readonly keys = new Map<string, number>();
+  readonly parked = new Map<string, Parked>();
+  suppressed: SavedSuppression[] = [];
+  started = 1;
+
+  get root(): SavedCommand | undefined {
+    return this.commands.get(1);
+  }
+
+  apply(update: Update): void {
+    if (update.anew) {
+      for (const map of [this.commands, this.contexts, this.parked]) map.clear();
+      this.suppressed = [];
+      this.started = 1;
+    }
+    for (const command of update.commands ?? []) this.commands.set(command.index, command);
+    for (const context of update.contexts ?? []) this.contexts.set(context.id, context);
+    for (const [path, generation] of update.keys ?? []) this.keys.set(path, generation);
+    for (const [path, parked] of update.parked ?? []) {
+      if (parked) this.parked.set(path, parked);
+      else this.parked.delete(path);
+    }
+    const { forgiven, suppressed = [] } = update;
+    if (forgiven) {
+      this.suppressed = this.suppressed.filter(
+        ({ command, phase }) => phase !== "rollback" || !forgiven.includes(command),
+      );
+    }
+    for (const each of suppressed) this.suppressed.push(each);
+    this.started = Math.max(this.started, update.started ?? 1);
+  }
+}

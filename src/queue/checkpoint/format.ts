@@ -1,0 +1,88 @@
+import type { SuppressedError } from "../../command/types.js";
+import type { SavedPosition } from "../../compose/position.js";
+import type { SavedBranch } from "../../context/branch.js";
+import type { Values } from "../../context/context.js";
+import type { Parked, Role, Saved } from "../../execution/journal.js";
+import type { FaultStatus, Metadata } from "../../outcome/status.js";
+import type { Source } from "../../outcome/verdict.js";
+
+// What a job's records hold. Every later release must read it, with the types that it extends.
+// Keys that are empty, false or zero are left out.
+
+/** What has changed since the record before. Each entry replaces any with its index, id or path. */
+export interface Update {
+  /** The job starts again from its input. Only `keys` outlast that. */
+  anew?: true;
+  commands?: SavedCommand[];
+  contexts?: SavedContext[];
+  /** The generation of each key that has changed, by the path of its step. */
+  keys?: [path: string, generation: number][];
+  parked?: [path: string, parked: Parked | null][];
+  /** The commands whose failed undos are forgotten, to be tried again. */
+  forgiven?: string[];
+  suppressed?: SavedSuppression[];
+  /** The highest index given out. */
+  started?: number;
+}
+
+export interface SavedCommand extends Saved, SavedPosition {
+  name: string;
+  index: number;
+  /** Its parent's index. */
+  parent?: number;
+  slot?: string;
+  /** Unless it is a `step`. */
+  role?: Role;
+  grouped?: true;
+  /** It was running and will start again whole. It is kept for its children's sake. */
+  running?: true;
+  /** Its `rollback()` was under way with no fault saved above it, and must run before all else. */
+  owed?: true;
+  /** A child called by hand, whose name stands for another class or for none. */
+  unlisted?: true;
+  /** The ids of the context that it works on, else its parent's, and of the branch that it began on. */
+  context?: number;
+  branch?: number;
+  fault?: SavedFault;
+  /** The children up to this index came before the attempt under way. */
+  after?: number;
+  skipped?: string[];
+}
+
+/** The root's own context has this id. Until a record holds it, it is the job's payload. */
+export const ROOT_CONTEXT = 0;
+
+export interface SavedContext extends SavedBranch {
+  id: number;
+  values: Values;
+  /** For a branch: the id of what it is a branch of. */
+  outer?: number;
+}
+
+export interface SavedFault {
+  status: FaultStatus;
+  reason: string;
+  source: Source;
+  metadata?: Metadata;
+  errors?: Record<string, string[]>;
+  cause?: SavedError;
+  /** The names of the classes of which the cause, or the exception that it wraps, is an instance. */
+  classes?: string[];
+  causedBy: number;
+  thrownBy: number;
+  rethrown?: true;
+  provisional?: boolean;
+  declared?: true;
+  wrapped?: true;
+  stopsParent?: true;
+}
+
+export type SavedError = { readonly name: string; readonly message: string };
+
+/** A suppressed error, as a job's outcome holds it. */
+export type SavedSuppression = {
+  /** The command's name. */
+  readonly command: string;
+  readonly phase: SuppressedError["phase"];
+  readonly error: SavedError;
+};

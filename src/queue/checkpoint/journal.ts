@@ -1,0 +1,187 @@
+import { positionOf } from "../../compose/position.js";
+import { stagesOf } from "../../compose/stage.js";
+import type { Execution } from "../../execution/execution.js";
+import {
+  isStopped,
+  type Journal,
+  type Parked,
+  pause,
+  refuse,
+  unpark,
+} from "../../execution/journal.js";
+import { Cancellation } from "../../policies/cancellation.js";
+import type { Capture } from "./capture.js";
+import { isStepSlot } from "./catalogue.js";
+import type { Update } from "./format.js";
+import type { JobHost } from "./host.js";
+import { isCheckpointed, isPlaced, lineOf } from "./places.js";
+import { Recorder } from "./recorder.js";
+import type { Records } from "./records.js";
+import { prune } from "./storable.js";
+
+/** How long the step that a crash cut off may run again before a cancellation reaches it. */
+const GRACE = 1000;
+
+/** Appends a record each time that a job's run gets somewhere, and pauses it when it should. */
+export class JobJournal implements Journal {
+  readonly recorder: Recorder;
+  readonly cancellation: Cancellation;
+  /** When a run that is paused should go on, by `Date.now()`. */
+  wakeAt = Infinity;
+  /** Whether it was handed over between two undos. */
+  isCutOff = false;
+  #grace: ReturnType<typeof setTimeout> | undefined;
+  #lingering = 0;
+  #hasCheckpoint = false;
+  /** The paths of the commands that were parked, and have ended since. */
+  readonly #unparked: string[] = [];
+
+  /** With `spareStep`, the step in hand finishes before the cancellation counts, to be undone. */
+  constructor(
+    root: Execution,
+    private readonly records: Records,
+    private readonly host: JobHost,
+    spareStep: boolean,
+  ) {
+    this.recorder = new Recorder(root, host, records.writer);
+    this.cancellation = new Cancellation(spareStep ? undefined : host.cancellation);
+    if (spareStep) this.#grace = setTimeout(() => this.#endGrace(), GRACE);
+    root.obey(this.cancellation);
+    root.place.run.reportTo(this);
+  }
+
+  get lost(): boolean {
+    return this.host.lost || this.isCutOff;
+  }
+
+  starting(execution: Execution): void {
+    const { parked } = this.records.checkpoint;
+    const remembered = parked.size > 0 && parked.get(execution.place.path);
+    if (remembered) unpark(execution, remembered);
+  }
+
+  ended(child: Execution): void {
+    if (child.isSuspended) return;
+    this.recorder.ended(child);
+    const { parked } = this.records.checkpoint;
+    if (parked.size > 0 && parked.delete(child.place.path)) this.#unparked.push(child.place.path);
+  }
+
+  succeeded(root: Execution): void {
+    // A job that is cancelled is rolled back, even if its last step took no notice.
+    this.#endGrace();
+    if (isStopped(root) || this.#hasCheckpoint) return;
+    const limit = this.host.maxPayloadBytes;
+    this.#refuse(root, [
+      ...prune({ ...root.workspace.context }, limit).map(([, why]) => `the context's ${why}`),
+      ...prune({ result: root.attempt.result }, limit).map(([, why]) => `its ${why}`),
+    ]);
+  }
+
+  checkpoint(sequence: Execution): Promise<void> | undefined {
+    if (this.lost || !isCheckpointed(sequence)) return undefined;
+    this.#hasCheckpoint = true;
+    const { capture, advanced } = this.recorder.checkpoint(sequence);
+    // What cannot be stored is left out, so that the rollback which follows is still saved.
+    if (this.#refuse(sequence, [...capture.problems])) capture.open(sequence, true);
+    const stored = this.append(capture, advanced);
+
+    const { maxJobBytes } = this.host;
+    if (this.records.bytes > maxJobBytes) {
+      const why = `the job takes ${this.records.bytes} bytes, past maxJobBytes (${maxJobBytes})`;
+      this.#refuse(sequence, [why]);
+    }
+    this.#endGrace();
+    return stored.then(() => this.#handOver(sequence));
+  }
+
+  undoing(execution: Execution, by: Execution): Promise<void> | undefined {
+    // Where the fault is in no checkpoint, a takeover would go forwards and not know of this undo.
+    return this.#isSaved(by) ? undefined : this.append(this.recorder.undo(execution, true), false);
+  }
+
+  async undone(execution: Execution, by: Execution): Promise<void> {
+    const { path, index, run } = execution.place;
+    const isSaved = this.#isSaved(by);
+    // Middleware runs again on each worker, so undoing its children shows no progress.
+    const isOld = index <= this.records.checkpoint.started;
+    const advanced = isOld || (isSaved && isStepSlot(path.split("/")[1] ?? ""));
+    const keys: Update["keys"] = [[path, run.keys.generationAt(path)]];
+    await this.append(this.recorder.undo(execution, !isSaved), advanced, { keys });
+
+    const isAlone = lineOf(by).every(({ place }) => !place.placement.grouped);
+    if (isSaved && isAlone && this.#mustHandOver()) {
+      this.isCutOff = true;
+      this.wakeAt = 0;
+      this.cancellation.abort(new DOMException("The job was handed over", "AbortError"));
+    }
+  }
+
+  mayPark(execution: Execution, delay: number): boolean {
+    const { parent } = execution.place;
+    const isLong = delay > this.host.parkAfter || (delay > 0 && this.host.handingOver);
+    if (!isLong || this.lost || this.#lingering > 0 || execution.cancellation?.aborted)
+      return false;
+    return isPlaced(execution) && (!parent || isCheckpointed(parent));
+  }
+
+  async park(execution: Execution, delay: number): Promise<void> {
+    const notBefore = Date.now() + delay;
+    const parked: [string, Parked][] = [];
+    for (const { place, deadline, attempt } of lineOf(execution)) {
+      const own = place === execution.place && { notBefore, failedAttempts: attempt.earlier };
+      if (own || deadline) parked.push([place.path, { ...own, ...(deadline && { deadline }) }]);
+      this.wakeAt = Math.min(this.wakeAt, notBefore, deadline ?? Infinity);
+    }
+    const capture = isCheckpointed(execution)
+      ? this.recorder.checkpoint(execution).capture
+      : this.recorder.parked(execution);
+    await this.append(capture, true, { parked });
+    pause(execution, `${execution.plan.name} is parked until its next attempt`);
+  }
+
+  linger(undone: Promise<unknown>): void {
+    this.#lingering++;
+    this.host.linger(undone.finally(() => this.#lingering--));
+  }
+
+  append(capture: Capture, advanced: boolean, more?: Update): Promise<void> {
+    if (this.lost) return Promise.resolve();
+    const update = Object.assign(this.recorder.updateOf(capture), more);
+    if (this.#unparked.length > 0) {
+      const cleared = this.#unparked.splice(0).map((path): [string, null] => [path, null]);
+      update.parked = [...cleared, ...(update.parked ?? [])];
+    }
+    return this.records.append(update, this.recorder.finishedSteps, advanced);
+  }
+
+  close(): void {
+    clearTimeout(this.#grace);
+  }
+
+  /** Whether the fault for which `by` rolls back is in a checkpoint. */
+  #isSaved(by: Execution): boolean {
+    return by.outcome.verdict !== undefined && isCheckpointed(by);
+  }
+
+  /** Work that a deadline has left running here could be undone under the next worker's feet. */
+  #mustHandOver(): boolean {
+    return this.host.handingOver && this.#lingering === 0;
+  }
+
+  #handOver(sequence: Execution): void {
+    if (!this.#mustHandOver() || isStopped(sequence)) return;
+    if (positionOf(sequence).stage >= (stagesOf(sequence.plan.type)?.length ?? 0)) return;
+    this.wakeAt = 0;
+    pause(sequence, `${sequence.plan.name} is handed over to another worker`);
+  }
+
+  #endGrace(): void {
+    if (this.#grace) this.cancellation.abort(this.host.cancellation.reason);
+  }
+
+  #refuse(execution: Execution, problems: readonly string[]): boolean {
+    if (problems.length === 0) return false;
+    return refuse(execution, `${execution.plan.name} cannot be saved: ${problems.join("; ")}`);
+  }
+}

@@ -1,0 +1,69 @@
+import { outermost } from "../../context/branch.js";
+import type { Values } from "../../context/context.js";
+import { type Execution, executionOf } from "../../execution/execution.js";
+import { summaryOf } from "../../execution/report.js";
+import type { Summary } from "../../outcome/status.js";
+import { errorText } from "../../text/error-text.js";
+import type { SavedSuppression } from "./format.js";
+import { pack } from "./pack.js";
+import { packWithin, prune } from "./storable.js";
+
+/** What `job.outcome()` gives. A value that cannot be stored is left out, and named. */
+export function packedOutcome(
+  root: Execution,
+  suppressed: readonly SavedSuppression[],
+  limit: number,
+): string {
+  const outcome: Summary & {
+    context: Values;
+    result?: unknown;
+    suppressedErrors: SavedSuppression[];
+  } = Object.assign(summaryOf(root), {
+    context: { ...outermost(root.workspace.context) },
+    suppressedErrors: [...suppressed],
+  });
+  if (root.attempt.result !== undefined && !root.activity.abandoned) {
+    outcome.result = root.attempt.result;
+  }
+  const whole = packWithin(outcome, limit);
+  if (whole !== undefined) return whole;
+
+  const result: Values = { result: outcome.result };
+  if (outcome.metadata) outcome.metadata = { ...outcome.metadata };
+  const problems = [outcome.context, result, outcome.metadata ?? {}].flatMap((each) =>
+    prune(each, limit),
+  );
+  outcome.result = result.result;
+  for (const [, why] of problems) {
+    if (outcome.reason?.includes(why)) continue;
+    const error = { name: "TypeError", message: `Left out of the outcome: ${why}` };
+    outcome.suppressedErrors.push({ command: root.plan.name, phase: "execute", error });
+  }
+  return pack(outcome);
+}
+
+/** What an operator is shown of a job that is stuck, or has ended `error`. */
+export function failureOf(
+  root: Execution,
+  stuck: readonly Execution[],
+  suppressed: readonly SavedSuppression[],
+): Error | undefined {
+  const { verdict, suppressed: live = [] } = root.outcome;
+  const [first] = stuck;
+  if (!first && verdict?.status !== "error") return undefined;
+
+  let message = verdict?.reason ?? "";
+  const causes = [verdict?.cause ?? verdict?.site];
+  if (first) {
+    const { name } = first.plan;
+    const saved = suppressed.findLast((each) => each.phase === "rollback" && each.command === name);
+    const others = stuck.length > 1 ? `, as did ${stuck.length - 1} more` : "";
+    const ending = verdict ? `${verdict.status}: ${message}` : "success";
+    const why = saved ? ` with [${saved.error.name}] ${saved.error.message}` : "";
+    message = `The job is stuck: the rollback of ${name} failed${why}${others}. ${root.plan.name} ended ${ending}`;
+    const thrown = live.findLast(({ command }) => executionOf(command) === first);
+    causes.unshift(thrown?.error);
+  }
+  const stacks = causes.filter((cause) => cause !== undefined).map(errorText);
+  return Object.assign(new Error(message), { stack: stacks.join("\nwhile undoing ") || message });
+}

@@ -1,0 +1,53 @@
+import { positionOf } from "../../compose/position.js";
+import { stagesOf } from "../../compose/stage.js";
+import type { Execution } from "../../execution/execution.js";
+import { isStepSlot } from "./catalogue.js";
+
+// What a command's place in its run means for its checkpoints.
+
+/** The command and those above it, itself first. */
+export function lineOf(execution: Execution): Execution[] {
+  const line: Execution[] = [];
+  for (let each: Execution | undefined = execution; each; each = each.place.parent) line.push(each);
+  return line;
+}
+
+/** Whether its class follows from its place among the steps. If not, it is found by its name. */
+export function isPlaced({ place }: Execution): boolean {
+  return isStepSlot(place.path);
+}
+
+/** A plain command is one unit with all that it calls, and so is a transactional sequence. */
+export function isCheckpointed(sequence: Execution): boolean {
+  if (!isPlaced(sequence)) return false;
+  return lineOf(sequence).every((each) => {
+    const { plan, activity } = each;
+    // Nothing will go on with what a deadline has left running.
+    const isLeft = activity.ended || (activity.abandoned && each !== sequence);
+    return plan.steps && !plan.transactional && !isLeft;
+  });
+}
+
+/** Whether it is a unit that a checkpointed sequence has finished. */
+export function isFinishedStep(step: Execution): boolean {
+  const { plan, place, outcome, activity } = step;
+  if (!activity.ended || outcome.verdict || !place.parent || !isPlaced(step)) return false;
+  const isUnit = !plan.steps || plan.transactional;
+  return isUnit && lineOf(place.parent).every((each) => !each.plan.transactional);
+}
+
+/** Whether it is an item of a loop, or under one. */
+export function isInLoop(execution: Execution): boolean {
+  return lineOf(execution).some(
+    ({ place: { parent, slot } }) => parent && isLoopAt(parent, Number.parseInt(slot, 10) - 1),
+  );
+}
+
+export function isLooping(sequence: Execution): boolean {
+  const { stage, admitted } = positionOf(sequence);
+  return admitted && isLoopAt(sequence, stage);
+}
+
+function isLoopAt({ plan }: Execution, stage: number): boolean {
+  return stagesOf(plan.type)?.[stage]?.kind === "each";
+}

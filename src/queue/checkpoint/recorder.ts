@@ -1,0 +1,195 @@
+import type { CommandType } from "../../command/types.js";
+import { positionOf } from "../../compose/position.js";
+import { outermost } from "../../context/branch.js";
+import { type Execution, executionOf } from "../../execution/execution.js";
+import { describe } from "../../outcome/exception.js";
+import { Capture, Ledger } from "./capture.js";
+import { isStepSlot } from "./catalogue.js";
+import { ROOT_CONTEXT, type SavedSuppression, type Update } from "./format.js";
+import type { JobHost } from "./host.js";
+import { isCheckpointed, isFinishedStep, isInLoop, isLooping, lineOf } from "./places.js";
+import { Screening } from "./screening.js";
+import type { ValueWriter } from "./value-writer.js";
+
+/** What has happened under one sequence since its last record. */
+interface Backlog {
+  /** How many of its children have been looked at. */
+  seen: number;
+  ended: Execution[];
+  /** The members of its group, whose branches are merged only when all have ended. */
+  unmerged: Execution[];
+  /** Its position as it was saved, in a form to compare. */
+  position: string;
+}
+
+/** Works out what each record of a run must hold: only what has changed since the last. */
+export class Recorder {
+  readonly ledger = new Ledger();
+  readonly #screening: Screening;
+  readonly #backlogs = new Map<Execution, Backlog>();
+  /** A later try may take their work over. */
+  readonly #stuck = new Set<Execution>();
+  /** By path, so that a step counts once however often it is tried. */
+  readonly #finishedSteps = new Set<string>();
+  #suppressed = 0;
+
+  constructor(
+    private readonly root: Execution,
+    private readonly host: JobHost,
+    writer: ValueWriter,
+  ) {
+    this.#screening = new Screening(writer, host.maxPayloadBytes);
+    this.ledger.note(outermost(root.workspace.context), ROOT_CONTEXT);
+  }
+
+  get finishedSteps(): number {
+    return this.#finishedSteps.size;
+  }
+
+  /** Takes a command as the records have it already. */
+  restored(execution: Execution, isWhole: boolean): void {
+    const { activity, undo, place } = execution;
+    this.ledger.mentioned.add(execution);
+    if (activity.ended) this.ledger.closed.add(execution);
+    if (activity.ended && !isWhole) this.ledger.dropped.add(execution);
+    if (undo.work === "stuck") this.#stuck.add(execution);
+    if (isWhole && isFinishedStep(execution)) this.#finishedSteps.add(place.path);
+    if (!activity.ended) {
+      const position = isWhole ? positionText(execution) : "";
+      Object.assign(this.#backlogOf(execution), { seen: place.children.length, position });
+    }
+  }
+
+  ended(child: Execution): void {
+    const parent = child.place.parent as Execution;
+    if (parent.plan.steps && isStepSlot(parent.place.path))
+      this.#backlogOf(parent).ended.push(child);
+    if (isFinishedStep(child)) this.#finishedSteps.add(child.place.path);
+  }
+
+  /** A sequence between two steps, and those above it. Tells whether that is progress. */
+  checkpoint(sequence: Execution): { capture: Capture; advanced: boolean } {
+    const { position, ended } = this.#backlogOf(sequence);
+    const hasMoved = position !== positionText(sequence);
+    const advanced = hasMoved || ended.some(({ place }) => isStepSlot(place.slot));
+    const isInsideLoop = isInLoop(sequence) || (isLooping(sequence) && !hasMoved);
+    const capture = this.#capture(isInsideLoop, false);
+    for (const each of lineOf(sequence)) {
+      // A fault above is saved once the steps in flight have ended, unless they cannot be saved.
+      capture.open(each, each === sequence || each.outcome.verdict?.source === "defect");
+      this.#catchUp(capture, each);
+    }
+    return { capture, advanced };
+  }
+
+  /** One command whose work is being undone. A record in mid-step must hold its way to the root. */
+  undo(execution: Execution, isMidStep: boolean): Capture {
+    const capture = this.#capture(isInLoop(execution), isMidStep);
+    for (const above of lineOf(execution).slice(1)) capture.running(above);
+    if (execution.undo.work === "stuck") this.#stuck.add(execution);
+    if (isCheckpointed(execution)) {
+      capture.open(execution, true);
+      return capture;
+    }
+    const saved = capture.one(execution);
+    if (execution.undo.work === "undoing") saved.owed = true;
+    if (!execution.activity.ended) {
+      // Its own undo, before it has ended: a takeover must not take it for finished.
+      delete saved.fault;
+      saved.running = true;
+    }
+    return capture;
+  }
+
+  /** A unit that is parked. It will start again whole, but what its hooks did may need undoing. */
+  parked(unit: Execution): Capture {
+    const capture = this.#capture(isInLoop(unit), true);
+    for (const each of lineOf(unit)) capture.running(each);
+    for (const child of unit.place.children) if (!child.place.detached) capture.ended(child);
+    return capture;
+  }
+
+  /** The run as it has ended. */
+  ending(): Capture {
+    const capture = this.#capture(false, false);
+    capture.ended(this.root);
+    return capture;
+  }
+
+  /** The record of a capture, with what else has happened in the run. */
+  updateOf(capture: Capture): Update {
+    for (const each of this.#stuck) {
+      if (each.undo.work === "stuck") continue;
+      this.#stuck.delete(each);
+      if (each.undo.work === "shared") capture.one(each);
+    }
+    const update: Update = { commands: capture.commands, started: this.root.place.run.started };
+    if (capture.contexts.length > 0) update.contexts = capture.contexts;
+    const suppressed = suppressedIn(this.root, this.#suppressed);
+    if (suppressed.length > 0) update.suppressed = suppressed;
+    this.#suppressed += suppressed.length;
+    return update;
+  }
+
+  #catchUp(capture: Capture, sequence: Execution): void {
+    const backlog = this.#backlogOf(sequence);
+    const position = positionText(sequence);
+    if (position !== backlog.position) {
+      for (const member of backlog.unmerged.splice(0)) capture.merged(member);
+    }
+    backlog.position = position;
+
+    for (const child of backlog.ended.splice(0)) {
+      if (isStepSlot(child.place.slot) || matters(child)) capture.ended(child);
+      if (child.place.placement.grouped) backlog.unmerged.push(child);
+    }
+    const { children } = sequence.place;
+    for (; backlog.seen < children.length; backlog.seen++) {
+      const child = children[backlog.seen] as Execution;
+      const isInFlight = !child.activity.ended || child.isSuspended;
+      if (isInFlight && child.place.placement.grouped) capture.running(child);
+    }
+  }
+
+  #capture(isInLoop: boolean, isMidStep: boolean): Capture {
+    const { catalogue } = this.host;
+    const isKnown = (type: CommandType): boolean =>
+      catalogue.finds(type, (error) => this.host.report(error));
+    this.#screening.beginRecord(isInLoop);
+    return new Capture(this.ledger, this.#screening, isKnown, isMidStep);
+  }
+
+  #backlogOf(sequence: Execution): Backlog {
+    const backlog = this.#backlogs.get(sequence) ?? {
+      seen: 0,
+      ended: [],
+      unmerged: [],
+      position: "",
+    };
+    this.#backlogs.set(sequence, backlog);
+    return backlog;
+  }
+}
+
+/** A child that a sequence's hook or middleware has called is kept only if it may be needed. */
+function matters(child: Execution): boolean {
+  return (
+    child.hasRollback || child.place.children.length > 0 || child.outcome.verdict !== undefined
+  );
+}
+
+function positionText(sequence: Execution): string {
+  const { stage, admitted } = positionOf(sequence);
+  const { verdict } = sequence.outcome;
+  const status = verdict?.source === "pause" ? undefined : verdict?.status;
+  return [stage, admitted, sequence.attempt.number, status].join();
+}
+
+/** The run's suppressed errors, from the one at `first` on. */
+export function suppressedIn(root: Execution, first = 0): SavedSuppression[] {
+  return (root.outcome.suppressed ?? []).slice(first).map(({ command, phase, error }) => ({
+    command: executionOf(command).plan.name,
+    phase,
+    error: describe(error),
+  }));
+}
