@@ -1,3 +1,4 @@
+export { checkRollback, type RollbackWorld } from "./check-rollback.js";
 export { type RecordOptions, recordFixtures } from "./record.js";
 export { type ReplayOptions, replayFixture } from "./replay.js";
 export type { FixtureSettings } from "./settings.js";
