@@ -44,18 +44,19 @@ const owners = new Map<string, CommandType>();
  */
 export function recordFixtures(options: RecordOptions = {}): Middleware {
   checkOptions("recordFixtures", options, RULES);
-  const batches = new WeakMap<Execution, Batch>();
+  const batches = new WeakMap<object, Batch>();
 
   return async (command, next) => {
     if (isUnrecorded()) return next();
     const execution = executionOf(command);
-    const { type, name } = execution.plan;
+    const { type, name, isInline } = execution.plan;
     const isChosen =
       (type as { fixtures?: { save?: boolean } }).fixtures?.save ?? selects(options.commands, name);
-    const observer = isChosen ? new Observer(execution) : undefined;
-    const outer = execution.place.parent && batches.get(execution.place.parent);
-    const batch = outer ?? new Batch(options);
-    batches.set(execution, batch);
+    // What a `compute` reads and writes is in its sequence's fixture.
+    const observer = isChosen && !isInline ? new Observer(execution) : undefined;
+    const { run } = execution.place;
+    const batch = batches.get(run) ?? new Batch(execution, options);
+    batches.set(run, batch);
     await next();
 
     const troubles: unknown[] = [];
@@ -64,8 +65,8 @@ export function recordFixtures(options: RecordOptions = {}): Middleware {
     } catch (error) {
       troubles.push(error);
     }
-    // A command that was given up on may end after the outermost.
-    if (!outer || batch.isWritten) troubles.push(...batch.write());
+    // A command that was given up on may end after its run.
+    if (execution === batch.first || run.ended) troubles.push(...batch.write());
     if (troubles.length > 1) throw new AggregateError(troubles, "Some fixtures were not saved");
     if (troubles.length > 0) throw troubles[0];
   };
@@ -82,12 +83,25 @@ interface Fixture {
   readonly fault: Entries | undefined;
 }
 
-/** The last call of each class under one command, so that a loop writes its files once. */
+/** The last call of each class in one run, so that a loop does not write its files on each turn. */
 class Batch {
   readonly #fixtures = new Map<string, Fixture>();
-  isWritten = false;
 
-  constructor(private readonly options: RecordOptions) {}
+  constructor(
+    readonly first: Execution,
+    private readonly options: RecordOptions,
+  ) {
+    const { root } = first.place.run;
+    if (first === root) return;
+    // A recorder in a step's own `use` is not around the root, and cannot throw once that has ended.
+    const report = async (error: unknown): Promise<unknown> =>
+      first.scope.settings.onSuppressedError({
+        command: root.command,
+        phase: "middleware",
+        error,
+      } as never);
+    void root.activity.when("ended").then(() => Promise.allSettled(this.write().map(report)));
+  }
 
   add(fixture: Fixture): void {
     this.#fixtures.set(fixture.places.folder, fixture);
@@ -110,7 +124,6 @@ class Batch {
       }
     }
     this.#fixtures.clear();
-    this.isWritten = true;
     return errors;
   }
 }
@@ -136,8 +149,9 @@ function record(
   const chosen = (snapshots: Map<string, Snapshot>): Entries =>
     savable([...snapshots].filter(([key]) => selects(keys, key)));
 
-  const stub = places.stub ? chosen(observer.reads) : [];
-  const writes = places.mock ? observer.writes() : new Map<string, Snapshot>();
+  const { reads, writes: written } = observer.finish();
+  const stub = places.stub ? chosen(reads) : [];
+  const writes = places.mock ? written : new Map<string, Snapshot>();
   const mock = chosen(writes);
   const saved = new Map(mock);
   const omitted = [...writes.keys()].filter((key) => !saved.has(key)).sort();

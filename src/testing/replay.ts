@@ -59,7 +59,7 @@ export async function replayFixture<Instance extends Command>(
   }
   if (mock) {
     const { keys } = settingsOf(type);
-    const writes = observer.writes();
+    const { writes } = observer.finish();
     const fresh = [...writes.keys()].filter((key) => !omitted.has(key) && selects(keys, key));
     for (const key of new Set([...mock.keys(), ...fresh])) {
       const write = writes.get(key);

@@ -90,3 +90,13 @@ test("a command that ends after its run is saved too", async () => {
   const { dir } = await record(Hasty, {});
   await vi.waitFor(() => expect(Object.keys(filesIn(dir))).toContain("late/stub.json"));
 });
+
+test("a recorder in a looped step's own use writes its first call and its last", async () => {
+  const dir = scratch();
+  const Step = times(10).with({ use: [recordFixtures({ dir })] });
+  const inputs = () => Array.from({ length: 50 }, (_, at) => ({ a: at + 1 }));
+  renameSync.mockClear();
+  await Sequence.each(Step, { inputs }).call();
+  expect(JSON.parse(filesIn(dir)["times-ten/mock.json"])).toEqual({ x: 500 });
+  expect(renameSync).toHaveBeenCalledTimes(4);
+});
