@@ -19,11 +19,14 @@ export interface LogOptions {
   profile?: boolean | undefined;
   /** Adds each command's `comments` to its record. */
   comments?: boolean | undefined;
+  /** In a class's own `use`, writes a record for each command under it too. */
+  descendants?: boolean | undefined;
 }
 
 const LEVELS = {
   success: "info",
   noop: "info",
+  paused: "info",
   invalid: "warn",
   failure: "warn",
   error: "error",
@@ -31,18 +34,24 @@ const LEVELS = {
 
 /** Middleware that writes one record for each command as it ends. It never writes the context. */
 export function logTo(logger: Logger, options: LogOptions = {}): Middleware {
-  checkOptions("logTo", options, { profile: BOOLEAN, comments: BOOLEAN });
+  checkOptions("logTo", options, { profile: BOOLEAN, comments: BOOLEAN, descendants: BOOLEAN });
   const missing = Object.values(LEVELS).find((level) => typeof logger?.[level] !== "function");
   if (missing) throw new TypeError(`logTo: expected a logger, but it has no ${missing}()`);
-  const { profile, comments } = options;
+  const { profile, comments, descendants } = options;
   const isWinston = "transports" in logger && "write" in logger;
-  const profiled = new WeakSet<object>();
+  const logged = new WeakSet<object>();
 
-  return async (command, next) => {
-    if (profile) profiled.add(command);
+  const log: Middleware = async (command, next) => {
+    const execution = executionOf(command);
+    if (descendants) {
+      // A descendant may have this middleware in its own `use` as well.
+      if (logged.has(command)) return next();
+      const { scope } = execution;
+      if (!scope.use.includes(log)) execution.useScope({ ...scope, use: [...scope.use, log] });
+    }
+    if (profile || descendants) logged.add(command);
     await next();
 
-    const execution = executionOf(command);
     const { parent } = execution.place;
     const { verdict, comments: left } = execution.outcome;
     const attempt = execution.attempt.number;
@@ -54,11 +63,12 @@ export function logTo(logger: Logger, options: LogOptions = {}): Middleware {
     if (record.metadata) record.metadata = loggable(record.metadata);
     if (parent) record.parent = parent.place.index;
     if (attempt > 1) record.attempts = attempt;
-    if (verdict?.origin === execution && verdict.cause !== undefined) {
+    if (verdict?.source === "pause") record.status = record.outcome = "paused";
+    else if (verdict?.origin === execution && verdict.cause !== undefined) {
       record.err = loggableError(verdict.cause);
     }
     if (comments && left) record.comments = loggable(left);
-    if (profile && !(parent && profiled.has(parent.command))) {
+    if (profile && !(parent && logged.has(parent.command))) {
       record.profile = formatProfile(command).split("\n");
     }
 
@@ -67,7 +77,10 @@ export function logTo(logger: Logger, options: LogOptions = {}): Middleware {
     if (isWinston) (logger[level] as (info: object) => unknown)({ ...record, message });
     else logger[level](record, message);
   };
+  return log;
 }
 
-type Extra = "metadata" | "parent" | "attempts" | "err" | "comments" | "profile";
-type LogRecord = Omit<Summary, Extra> & { [Key in Extra]?: unknown };
+type Extra = "outcome" | "metadata" | "parent" | "attempts" | "err" | "comments" | "profile";
+type LogRecord = Omit<Summary, Extra | "status"> & { status: keyof typeof LEVELS } & {
+  [Key in Extra]?: unknown;
+};

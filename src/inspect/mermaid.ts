@@ -1,5 +1,5 @@
 import { nameOf } from "../command/definition.js";
-import type { Question } from "../command/steps.js";
+import type { Question, StepSettings } from "../command/steps.js";
 import type { CommandType } from "../command/types.js";
 import { type Stage, stagesOf } from "../compose/stage.js";
 import { printable } from "../text/printable.js";
@@ -7,7 +7,7 @@ import { printable } from "../text/printable.js";
 /** An arrow that has no head yet: `n3 -->|yes|`. */
 type Tail = string;
 
-/** A Mermaid flowchart of a sequence, with its conditions, parallel groups and nested sequences. */
+/** A Mermaid flowchart of a sequence, with its conditions, choices, loops, parallel groups and nested sequences. */
 export function toMermaid(sequence: CommandType): string {
   const stages = typeof sequence === "function" ? stagesOf(sequence) : undefined;
   if (!stages) throw new TypeError("toMermaid: expected a class that extends Sequence");
@@ -41,9 +41,7 @@ class Chart {
       else {
         if (stage.if) open = this.#ask("if", stage.if, "yes", open, bypassing);
         if (stage.unless) open = this.#ask("unless", stage.unless, "no", open, bypassing);
-        open = stage.only
-          ? this.#step(stage.only, open, stage.optional ? " (optional)" : "")
-          : this.#parallel(stage.types, open);
+        open = this.#work(stage, open);
       }
       open = [...open, ...bypassing];
     }
@@ -52,6 +50,23 @@ class Chart {
 
   toString(): string {
     return ["flowchart TD", ...this.#nodes, ...this.#arrows].join("\n");
+  }
+
+  #work(stage: Stage, tails: readonly Tail[]): Tail[] {
+    const { kind, types, question, arms = [] } = stage;
+    const type = types[0] as CommandType;
+    if (kind === "parallel") return this.#parallel(types, tails);
+    if (kind === "compute") return [`${this.node("[/", nameOf(type), "/]", tails)} -->`];
+    if (kind === "choose") {
+      const id = this.node("{", `choose ${textOf(question as Question)}`, "}", tails);
+      return arms.flatMap(({ key, type }) => {
+        const tail =
+          key === undefined ? `${id} -.->|otherwise|` : `${id} -->|${quoted(key || '""')}|`;
+        return type ? this.#step(type, [tail]) : [tail];
+      });
+    }
+    const step = (): Tail[] => this.#step(type, tails, suffixOf(stage));
+    return kind === "each" ? this.#group(`each of ${textOf(question as Question)}`, step) : step();
   }
 
   /** Gives the arrow for the answer that goes `onward`, and adds the other to `aside`. */
@@ -95,11 +110,18 @@ class Chart {
   }
 }
 
+/** ` (optional, address as shipping)` */
+function suffixOf({ optional, output = {} }: StepSettings): string {
+  const notes = Object.entries(output).map(([key, name]) => `${key} as ${name}`);
+  if (optional) notes.unshift("optional");
+  return notes.length > 0 ? ` (${notes.join(", ")})` : "";
+}
+
 const LONGEST_CONDITION = 60;
 
 /** A condition's name or, where it has only that of its option, its source. */
 function textOf(condition: Question): string {
-  if (!["", "if", "unless"].includes(condition.name)) return condition.name;
+  if (!["", "if", "unless", "inputs"].includes(condition.name)) return condition.name;
   const source = [
     ...String(condition)
       .replace(/^[^{]*?=>/, "")

@@ -1,18 +1,51 @@
 import type { Command } from "../command/command.js";
+import { stagesOf } from "../compose/stage.js";
 import { type Execution, executionOf, withDescendants } from "../execution/execution.js";
 import { printable } from "../text/printable.js";
 
-/** A line for each command, such as `[43.3%] 2.58 ms FetchData`, by its own time, largest first. */
+interface Row {
+  readonly name: string;
+  time: number;
+  count: number;
+}
+
+/**
+ * A line for each command, such as `[43.3%] 2.58 ms FetchData`, by its own time, largest first. In
+ * an `each`, the commands of one name share a line.
+ */
 export function formatProfile(command: Command): string {
-  const rows = withDescendants(executionOf(command))
-    .map((each) => ({ name: printable(each.plan.name), time: ownTime(each) }))
-    .sort((first, second) => second.time - first.time);
+  const rows = rowsOf(executionOf(command)).sort((first, second) => second.time - first.time);
   const total = rows.reduce((sum, row) => sum + row.time, 0) || 1;
   return rows
-    .map(
-      ({ name, time }) => `[${((100 * time) / total).toFixed(1)}%] ${time.toFixed(2)} ms ${name}`,
-    )
+    .map(({ name, time, count }) => {
+      const share = ((100 * time) / total).toFixed(1);
+      return `[${share}%] ${time.toFixed(2)} ms ${printable(name)}${count > 1 ? ` ×${count}` : ""}`;
+    })
     .join("\n");
+}
+
+function rowsOf(top: Execution): Row[] {
+  const rows = new Map<Execution | string, Row>();
+  const loops = new Map<Execution | undefined, string | undefined>();
+  for (const each of withDescendants(top)) {
+    const { name } = each.plan;
+    const loop = loops.get(each.place.parent) ?? loopOf(each);
+    loops.set(each, loop);
+    const key = loop ? `${loop} ${name}` : each;
+    const row = rows.get(key) ?? { name, time: 0, count: 0 };
+    row.time += ownTime(each);
+    row.count++;
+    rows.set(key, row);
+  }
+  return [...rows.values()];
+}
+
+/** What tells its `each` from any other, if it is an item of one. */
+function loopOf({ place: { parent, placement, slot } }: Execution): string | undefined {
+  if (!parent || !placement.grouped) return undefined;
+  const stage = Number.parseInt(slot, 10);
+  const isLoop = stagesOf(parent.plan.type)?.[stage - 1]?.kind === "each";
+  return isLoop ? `${parent.place.index}.${stage}` : undefined;
 }
 
 /** The time in which no child was running. Parallel children overlap, so their times do not add. */

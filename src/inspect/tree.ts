@@ -1,9 +1,10 @@
 import type { Command } from "../command/command.js";
 import { nameOf } from "../command/definition.js";
-import { type Execution, executionOf } from "../execution/execution.js";
+import { type Execution, executionOf, withDescendants } from "../execution/execution.js";
 import { remarksOf } from "../execution/report.js";
 import { reasonFor } from "../outcome/exception.js";
 import { printable } from "../text/printable.js";
+import { fold } from "./fold.js";
 
 const COLOURS = {
   success: 32,
@@ -18,8 +19,8 @@ const COLOURS = {
 type Paint = (colour: keyof typeof COLOURS, text: string) => string;
 
 /**
- * A command and its descendants, one to a line. It is coloured when standard output is a terminal
- * and `NO_COLOR` is not set, unless `color` says otherwise.
+ * A command and its descendants, one to a line, with a loop's like successes on one. It is coloured
+ * when standard output is a terminal and `NO_COLOR` is not set, unless `color` says otherwise.
  */
 export function formatTree(
   command: Command,
@@ -36,34 +37,87 @@ function wantsColour(): boolean {
   return Boolean(process?.stdout?.isTTY) && !process.env.NO_COLOR && process.env.TERM !== "dumb";
 }
 
-function linesOf(execution: Execution, paint: Paint): string[] {
-  const blocks = execution.place.children.map((child) => linesOf(child, paint));
-  for (const { type, after } of execution.attempt.skipped?.toReversed() ?? []) {
-    blocks.splice(after, 0, [paint("faint", `${printable(nameOf(type))}  skipped`)]);
+/** A command, or the name of a step that was skipped. */
+type Entry = Execution | string;
+
+function linesOf(top: Execution, paint: Paint): string[] {
+  const eventful = eventfulIn(top);
+  const kindOf = (entry: Entry): string | undefined => {
+    if (typeof entry === "string") return entry;
+    if (eventful.has(entry)) return undefined;
+    return JSON.stringify([
+      entry.plan.name,
+      remarksOf(entry).reason,
+      entry.undo.work,
+      notesOf(entry),
+    ]);
+  };
+
+  const lines: string[] = [];
+  // A loop, since commands may nest deeper than calls can.
+  const stack = [{ group: [top] as [Entry, ...Entry[]], lead: "", indent: "" }];
+  for (let row = stack.pop(); row; row = stack.pop()) {
+    const { group, lead, indent } = row;
+    const [entry] = group;
+    const count = group.length > 1 ? ` ×${group.length}` : "";
+    if (typeof entry === "string") {
+      lines.push(lead + paint("faint", `${printable(entry)}${count}  skipped`));
+      continue;
+    }
+
+    const runtime = (group as Execution[]).reduce(
+      (sum, each) => sum + (each.outcome.runtime ?? NaN),
+      0,
+    );
+    lines.push(`${lead}${printable(entry.plan.name)}${count}  ${factsOf(entry, runtime, paint)}`);
+    const below = count ? [] : fold(entriesOf(entry), kindOf);
+    for (const note of notesOf(entry)) {
+      lines.push(`${indent}${below.length > 0 ? "│" : " "}  ${paint("faint", printable(note))}`);
+    }
+    for (const [fromLast, group] of below.reverse().entries()) {
+      const [first, rest] = fromLast > 0 ? ["├─ ", "│  "] : ["└─ ", "   "];
+      stack.push({ group, lead: indent + first, indent: indent + rest });
+    }
   }
-  const notes = notesOf(execution).map(
-    (note) => `${blocks.length > 0 ? "│" : " "}  ${paint("faint", printable(note))}`,
-  );
-  const below = blocks.flatMap((block, at) => {
-    const [first, rest] = at < blocks.length - 1 ? ["├─ ", "│  "] : ["└─ ", "   "];
-    return block.map((line, row) => (row === 0 ? first : rest) + line);
-  });
-  return [headOf(execution, paint), ...notes, ...below];
+  return lines;
 }
 
-function headOf(execution: Execution, paint: Paint): string {
-  const { plan, attempt, undo } = execution;
-  const { state, status, runtime, isFinal } = execution.outcome;
+/** The commands that are never folded: the line would hide a fault, or a descendant's note. */
+function eventfulIn(top: Execution): Set<Execution | undefined> {
+  const eventful = new Set<Execution | undefined>();
+  for (const each of withDescendants(top).reverse()) {
+    const { outcome, attempt, place } = each;
+    if (outcome.state !== "complete" || outcome.suppressed || attempt.number > 1)
+      eventful.add(each);
+    if (eventful.has(each) || outcome.comments) eventful.add(place.parent);
+  }
+  return eventful;
+}
+
+function entriesOf({ place, attempt }: Execution): Entry[] {
+  // A skipped step comes before the child that started next.
+  const skipped = (attempt.skipped ?? []).map(({ type, after }) => ({
+    at: after,
+    entry: nameOf(type),
+  }));
+  const started = place.children.map((entry, at) => ({ at, entry }));
+  return [...skipped, ...started]
+    .sort((first, second) => first.at - second.at)
+    .map(({ entry }) => entry);
+}
+
+function factsOf(execution: Execution, runtime: number, paint: Paint): string {
+  const { attempt, undo } = execution;
+  const { state, status, verdict, isFinal } = execution.outcome;
   const { reason } = remarksOf(execution);
   const outcome =
     reason === undefined || reason === status ? status : `${status}: ${printable(reason)}`;
   const parts = [
-    printable(plan.name),
-    isFinal ? paint(status, outcome) : state,
+    verdict?.source === "pause" ? "paused" : isFinal ? paint(status, outcome) : state,
     attempt.number > 1 && `${attempt.number} attempts`,
     undo.work === "undone" && paint("undone", "rolled back"),
     undo.work === "stuck" && paint("error", "rollback failed"),
-    runtime !== undefined && paint("faint", `${runtime.toFixed(2)} ms`),
+    !Number.isNaN(runtime) && paint("faint", `${runtime.toFixed(2)} ms`),
   ];
   return parts.filter(Boolean).join("  ");
 }

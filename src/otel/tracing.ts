@@ -71,16 +71,17 @@ function isUsersOwn(active: Context, parent: Traced): boolean {
 
 function annotate(span: Span, execution: Execution): void {
   const { cmdId, index, status, reason } = summaryOf(execution);
+  const { verdict } = execution.outcome;
+  const isPaused = verdict?.source === "pause";
   span.setAttributes({
     "behest.cmd_id": cmdId,
     "behest.index": index,
-    "behest.status": status,
+    "behest.status": isPaused ? "paused" : status,
     "behest.attempts": execution.attempt.number,
     ...(reason !== undefined && { "behest.reason": reason }),
   });
 
-  const { verdict } = execution.outcome;
-  if (verdict?.status !== "error") return;
+  if (isPaused || verdict?.status !== "error") return;
   span.setStatus({ code: SpanStatusCode.ERROR, message: verdict.reason });
   const { cause } = verdict;
   // A reason may be any text, where this must have few values. `_OTHER` is the convention's fallback.

@@ -17,7 +17,7 @@ async function parsed(sequence) {
   return {
     arrows: db
       .getEdges()
-      .map(({ start, text, end }) => `${labelOf(start)} -${text}> ${labelOf(end)}`),
+      .map(({ start, text, end }) => `${labelOf(start)} -${shown(text)}> ${labelOf(end)}`),
     groups: db.getSubGraphs().map(({ title, nodes }) => [shown(title), ...nodes.map(labelOf)]),
   };
 }
@@ -94,4 +94,27 @@ test.each([2, 20])("two groups of %i in a row meet at one point", async (size) =
   const { arrows } = await parsed(Sequence.parallel(group("A")).parallel(group("B")));
   const each = (arrow) => Array(size).fill(arrow);
   expect(arrows).toEqual(["Sequence -> A", "A -> join", "join -> B", "B -> done"].flatMap(each));
+});
+
+test("a chart shows loops, choices, computes and renamed outputs", async () => {
+  const [A, B, C, D] = [..."ABCD"].map((name) => command(name));
+  const total = () => ({});
+  const Flow = Sequence.step(A, { output: { address: "shipping" } })
+    .each(B, { inputs: (ctx) => ctx.lines, optional: true })
+    .compute(total)
+    .choose((ctx) => ctx.method, { 'a|"b': C, "": null }, { otherwise: D });
+
+  const { arrows, groups } = await parsed(Flow);
+  expect(arrows).toEqual([
+    "Sequence -> A (address as shipping)",
+    "A (address as shipping) -> B (optional)",
+    "B (optional) -> total",
+    "total -> choose ctx.method",
+    'choose ctx.method -a|"b> C',
+    "choose ctx.method -otherwise> D",
+    "C -> done",
+    'choose ctx.method -""> done',
+    "D -> done",
+  ]);
+  expect(groups).toEqual([["each of ctx.lines", "B (optional)"]]);
 });

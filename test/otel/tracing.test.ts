@@ -8,6 +8,9 @@ import {
 import { Sequence } from "behest";
 import { tracing } from "behest/otel";
 import { expect, test } from "vitest";
+import { z } from "zod";
+import { executionOf } from "../../src/execution/execution.js";
+import { pause } from "../../src/execution/journal.js";
 import { command, Fails, sleep, throwing } from "../support/commands.js";
 
 const exporter = new InMemorySpanExporter();
@@ -137,4 +140,49 @@ test("a child started inside the user's own span nests in it", async () => {
     Refund: "refunding",
     Notify: "Charge",
   });
+});
+
+test("a loop's items, a compute and a chosen arm each have a span in their sequence's", async () => {
+  const total = () => tracer.startSpan("query").end();
+  await spansOf(
+    Sequence.each(command("Item"), { inputs: () => [{}, {}], concurrency: 2 })
+      .compute(total)
+      .choose(() => true, { true: command("Arm"), false: Fails }, {})
+      .step(command("Renamed"), { output: { a: "b" } }),
+  );
+  const all = exporter.getFinishedSpans();
+  expect(all.filter(({ name }) => name === "Item").length).toBe(2);
+  expect(parentsIn(all)).toEqual({
+    request: undefined,
+    Sequence: "request",
+    Item: "Sequence",
+    total: "Sequence",
+    query: "total",
+    Arm: "Sequence",
+    Renamed: "Sequence",
+  });
+});
+
+test("no span holds the issues, which may hold input", async () => {
+  const password = z
+    .string()
+    .superRefine((typed, { addIssue }) =>
+      addIssue({ code: "custom", message: "is wrong", params: { typed } }),
+    );
+  const Checks = command("Checks", undefined, { input: z.object({ password }) });
+  const spans = await spansOf(
+    command("Outer", async (self) => self.error(await Checks.call(self.context))),
+  );
+  const text = JSON.stringify(
+    Object.values(spans).map((span) => [span.attributes, span.events, span.status]),
+  );
+  expect([text.includes("is wrong"), text.includes("hunter2")]).toEqual([true, false]);
+});
+
+test("a run that will go on elsewhere is paused, and has not failed", async () => {
+  const { Parks } = await spansOf(command("Parks", (self) => pause(executionOf(self), "later")));
+  expect([Parks.status.code, Parks.attributes["behest.status"]]).toEqual([
+    SpanStatusCode.UNSET,
+    "paused",
+  ]);
 });
