@@ -76,7 +76,8 @@ export class Contract {
 
   /** Applies `from` and `requiredIf`. A key whose source is missing is reported as that source. */
   #parseDerived(context: SharedContext, known: string[][] | undefined, command: unknown): Parsing {
-    const values = this.#read ? pick(context, this.#read) : copyOf(context);
+    let values = context;
+    if (this.#from.length > 0) values = this.#read ? pick(context, this.#read) : copyOf(context);
     const missing: string[] = [];
     const sourceless = new Set<unknown>();
 

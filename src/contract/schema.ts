@@ -47,10 +47,15 @@ export class Schema {
 
   /** Where only a parse can tell which keys are rejected, it parses again without them. */
   #parseExcusing(values: SharedContext, isExcused: IsExcused): Parsing {
-    return andThen(this.#parse(copyOf(values)), (parsed) => {
+    const context = SharedContext.behind(values) ?? values;
+    const copy = copyOf(context);
+    const shown = context === values ? copy : watched(copy, values);
+    return andThen(this.#parse(shown), (parsed) => {
       const { issues } = parsed;
       if (!issues) {
-        return parsed.value instanceof SharedContext ? { value: { ...parsed.value } } : parsed;
+        const { value } = parsed;
+        const isWatched = value === shown && shown !== copy;
+        return value instanceof SharedContext && !isWatched ? { value: { ...value } } : parsed;
       }
       const without = (keys: readonly string[]): Parsing | undefined => {
         const hidden = new Set(keys.filter(isExcused));
@@ -97,6 +102,21 @@ export class Schema {
 function parserOf(schema: StandardSchema): Parser {
   if (isZod(schema)) return zodParser(schema);
   return (value) => adopt(schema["~standard"].validate(value)) as Parsing;
+}
+
+/** A recorder saves the keys that are read through its `view`, so reads of the copy go by it. */
+function watched(copy: SharedContext, view: SharedContext): SharedContext {
+  const noting =
+    <Value>(read: (copy: SharedContext, key: PropertyKey) => Value) =>
+    (_: unknown, key: PropertyKey): Value => {
+      Reflect.has(view, key);
+      return read(copy, key);
+    };
+  return new Proxy<SharedContext>(copy, {
+    get: noting(Reflect.get),
+    has: noting(Reflect.has),
+    getOwnPropertyDescriptor: noting(Reflect.getOwnPropertyDescriptor),
+  });
 }
 
 export function pick(values: SharedContext, keys: readonly string[]): SharedContext {

@@ -1,10 +1,14 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { type } from "arktype";
 import { Command, Sequence } from "behest";
+import { recordFixtures } from "behest/testing";
 import * as v from "valibot";
 import { describe, expect, test, vi } from "vitest";
 import { z as zod4 } from "zod";
 import { z as zod3 } from "zod3";
 import { command, Fails, sleep } from "../support/commands.js";
+import { scratch } from "../support/programs.js";
 
 const reads = (input, options = {}, methods = {}) =>
   command("Reads", (self) => self.input, { input, ...options }, methods);
@@ -256,6 +260,18 @@ describe("a validator that gives back the object it got", () => {
       [1, 2],
     ]);
   });
+
+  test.each([{}, { requiredIf: { id: () => true } }])(
+    "puts into a fixture only the keys that were read, with %j",
+    async (options) => {
+      const dir = scratch();
+      const input = type({ id: "number" });
+      const Reads = command("Reads", (self) => self.input.extra, { input, ...options });
+      await Reads.call({ id: 1, extra: 2, secret: 3 }, { use: [recordFixtures({ dir })] });
+      const files = readdirSync(dir, { recursive: true }).filter((name) => /stub.*json/.test(name));
+      expect(JSON.parse(readFileSync(join(dir, files[0]), "utf8"))).toEqual({ id: 1, extra: 2 });
+    },
+  );
 
   const bump = (all) => Object.assign(all, { id: all.id + 1 });
   test.each([
