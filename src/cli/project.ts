@@ -1,4 +1,5 @@
 import { existsSync, readFileSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
 import { describe } from "../outcome/exception.js";
 
 /** What the generated files must fit. */
@@ -14,6 +15,22 @@ interface Manifest {
   devDependencies?: object;
 }
 
+export const COMMANDS = "src/commands";
+
+/** What marks a project's root. The last two keep the search out of an unrelated project above. */
+const MARKS = ["package.json", ".git", COMMANDS];
+
+/** The way from the working folder to `path` in the project. With no root, the project is here. */
+export function inProject(path: string): string {
+  const here = process.cwd();
+  for (let folder = here; ; folder = dirname(folder)) {
+    if (MARKS.some((mark) => existsSync(join(folder, mark)))) {
+      return relative(here, join(folder, path));
+    }
+    if (folder === dirname(folder)) return path;
+  }
+}
+
 export function readProject(): Project {
   const { type, dependencies, devDependencies } = readManifest();
   const installed = { ...dependencies, ...devDependencies };
@@ -23,10 +40,14 @@ export function readProject(): Project {
 }
 
 function readManifest(): Manifest {
-  if (!existsSync("package.json")) return {};
+  const path = inProject("package.json");
+  if (!existsSync(path)) return {};
+  let text = "";
   try {
-    return JSON.parse(new TextDecoder().decode(readFileSync("package.json"))) ?? {};
+    text = new TextDecoder().decode(readFileSync(path));
+    return JSON.parse(text) ?? {};
   } catch (cause) {
-    throw new Error(`cannot read package.json: ${describe(cause).message}`, { cause });
+    const why = text.includes("\uFFFD") ? "it must be saved as UTF-8" : describe(cause).message;
+    throw new Error(`cannot read ${path}: ${why}`, { cause });
   }
 }

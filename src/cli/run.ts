@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { printable } from "../text/printable.js";
 import { parseName } from "./name.js";
-import { readProject } from "./project.js";
+import { COMMANDS, inProject, readProject } from "./project.js";
 import {
   applicationCommand,
   commandFile,
@@ -21,13 +21,13 @@ const HELP = `Usage:
 NAME is ChargeCard, charge-card or charge_card, and may start with folders: billing/ChargeCard.
 
 Options:
-  --dir DIR    where commands live (default: src/commands)
+  --dir DIR    where commands live (default: ${COMMANDS} in the project's root)
   --force      overwrite files that exist
   --dry-run    list the files, and write nothing
   --help       show this text`;
 
 const OPTIONS = {
-  dir: { type: "string", default: "src/commands" },
+  dir: { type: "string" },
   force: { type: "boolean", default: false },
   "dry-run": { type: "boolean", default: false },
   help: { type: "boolean", short: "h", default: false },
@@ -44,7 +44,8 @@ export function run(args: string[]): string {
   if (values.help || args.length === 0) return HELP;
   if (values.dir === "") throw usage("--dir needs a folder");
 
-  const writes = planWrites(filesFor(positionals, values.dir), values.force);
+  const dir = values.dir ?? inProject(COMMANDS);
+  const writes = planWrites(filesFor(positionals, dir), values.force);
   if (!values["dry-run"]) write(writes);
   const mood = values["dry-run"] ? "would " : "";
   return writes

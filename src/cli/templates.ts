@@ -21,7 +21,10 @@ export function applicationCommand({ extension }: Project): string {
 import "./behest.config${extension}";
 
 /** The base of this application's commands: the place for the methods and options they share. */
-export abstract class ApplicationCommand extends Command {}
+export abstract class ApplicationCommand<
+  Input = Record<never, never>,
+  Output = Record<never, never>,
+> extends Command<Input, Output> {}
 `;
 }
 

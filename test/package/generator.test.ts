@@ -1,8 +1,8 @@
-import { readdirSync, readFileSync, statSync } from "node:fs";
+import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { exec, outputOf, ROOT } from "../support/programs.js";
-import { compile, INSTALLED, project, tsconfig } from "./project.js";
+import { COMPILERS, compile, INSTALLED, project, tsconfig } from "./project.js";
 
 const behest = (cwd, ...args) => exec(join(INSTALLED, ".bin/behest"), args, { cwd });
 
@@ -110,4 +110,80 @@ test("--dry-run writes nothing, --force overwrites, and --help lists the flags",
   await behest(cwd, "generate", "command", "Ping", "--force");
   expect(contentsOf(cwd)["src/commands/ping.ts"]).toMatch("class Ping");
   expect((await behest(cwd, "--help")).stdout).toMatch(/--dir.*--force.*--dry-run/s);
+});
+
+test("the base class takes types or schemas, and keeps its members either way", async () => {
+  const cwd = project({
+    "package.json": '{ "type": "module" }',
+    "tsconfig.json": tsconfig({ declaration: true, skipLibCheck: true }),
+    "src/shop.ts": `
+      import { Sequence } from "behest";
+      import { z } from "zod";
+      import { ApplicationCommand } from "./commands/application-command.js";
+
+      export class Price extends ApplicationCommand<{ qty: number }, { total: number }> {
+        execute() { this.context.total = this.input.qty * this.rate; }
+      }
+      export class Charge extends ApplicationCommand.with({
+        input: z.object({ total: z.number() }),
+        output: z.object({ paid: z.number() }),
+      }) {
+        execute() {
+          this.context.paid = this.input.total + this.rate;
+          // @ts-expect-error: not an input
+          this.input.qty;
+        }
+      }
+      export class Timed extends ApplicationCommand.with({ timeout: 1000 }) { execute() { return this.rate; } }
+      export class Plain extends ApplicationCommand { execute() { return this.rate; } }
+      export class Buy extends Sequence.step(Price).step(Charge).step(Timed).step(Plain) {}
+
+      const paid: number = (await Buy.callOrThrow({ qty: 2 })).context.paid;
+      console.log(paid, await Timed.run(), await Plain.run(), Charge.team);
+      // @ts-expect-error: the input is demanded
+      await Price.call({});
+      // @ts-expect-error: the input is demanded
+      await Charge.call({});`,
+  });
+  await behest(cwd, "init");
+  const base = join(cwd, "src/commands/application-command.ts");
+  const members = '{ static team = "shop"; protected get rate() { return 5; } }\n';
+  writeFileSync(base, readFileSync(base, "utf8").replace(/\{\}\n$/, members));
+
+  for (const version of Object.keys(COMPILERS)) expect(await compile(cwd, version)).toBe("");
+  expect(await outputOf("node", ["out/src/shop.js"], { cwd })).toBe("15 5 5 shop\n");
+});
+
+test.each([
+  ["src", [], "commands/ping.ts"],
+  ["src/commands", [], "ping.ts"],
+  ["docs/guides", [], "../../src/commands/ping.ts"],
+  ["src", ["--dir", "app"], "app/ping.ts"],
+])("run from %s with %j, it writes %s for the project's runner", async (from, flags, path) => {
+  const root = project({
+    "package.json": '{ "devDependencies": { "vitest": "4" } }',
+    [`${from}/.keep`]: "",
+  });
+  const cwd = join(root, from);
+  const { stdout } = await behest(cwd, "generate", "command", "Ping", ...flags);
+  expect(stdout.split("\n")[0]).toBe(`create ${path}`);
+  expect(readFileSync(join(cwd, path.replace(".ts", ".test.ts")), "utf8")).toMatch('"vitest"');
+});
+
+test.each(["package.json", ".git/HEAD", "src/commands/old.ts"])(
+  "a folder with %s is a root, whatever is above it",
+  async (marker) => {
+    const root = project({ "package.json": "{}", [`app/${marker}`]: "{}", "app/lib/.keep": "" });
+    await behest(join(root, "app/lib"), "init");
+    expect(readdirSync(join(root, "app/src/commands"))).toContain("application-command.ts");
+  },
+);
+
+test("a package.json in UTF-16, which npm cannot read either, gets a message", async () => {
+  const cwd = project({ "package.json": Buffer.from("\uFEFF{}", "utf16le") });
+  expect(await behest(cwd, "init")).toEqual({
+    code: 1,
+    stdout: "",
+    stderr: "behest: cannot read package.json: it must be saved as UTF-8\n",
+  });
 });
