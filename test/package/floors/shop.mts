@@ -1,0 +1,31 @@
+import { Command, configure, Sequence } from "behest";
+import { logTo } from "behest/inspect";
+import { tracing } from "behest/otel";
+import { createQueue } from "behest/queue";
+import { recordFixtures } from "behest/testing";
+import { pgTransaction } from "behest/transactions";
+import { z } from "zod";
+
+configure({ transaction: pgTransaction("db"), use: [logTo(console), tracing(), recordFixtures()] });
+
+export class Price extends Command.with({
+  input: z.object({ qty: z.number() }),
+  output: z.object({ total: z.number() }),
+}) {
+  execute(): void {
+    this.context.total = this.input.qty * 5;
+    // @ts-expect-error: the schema gives a number
+    this.input.qty.length;
+  }
+}
+export class Charge extends Command<{ total: number }, { chargeId: string }> {
+  execute(): void {}
+}
+export class Buy extends Sequence.with({ input: z.object({ qty: z.number() }) })
+  .step(Price)
+  .step(Charge) {}
+
+export const chargeId: string = (await Buy.callOrThrow({ qty: 1 })).context.chargeId;
+export const queue = createQueue({ name: "shop", url: "", commands: [Buy] });
+// @ts-expect-error: nothing has given total
+Sequence.with({ input: z.object({ qty: z.number() }) }).step(Charge);
