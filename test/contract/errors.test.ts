@@ -3,7 +3,6 @@ import { Sequence } from "behest";
 import * as v from "valibot";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
-import { Errors, sealErrors } from "../../src/contract/errors.js";
 import { command, Fails } from "../support/commands.js";
 
 const Adds = command("Adds", ({ errors }) => {
@@ -112,15 +111,16 @@ describe("issues", () => {
   });
 });
 
-test("sealed errors refuse more, and keep what they have", () => {
-  const errors = new Errors();
-  errors.add("a", "kept");
-  sealErrors(errors, "Pay");
+test.each([
+  ["Adds", Adds, 2],
+  ["Fine", command("Fine"), 0],
+])("once %s has finished, it refuses more errors", async (name, type, size) => {
+  const { errors } = await type.call();
   expect(() => errors.add("b", "late")).toThrow(
-    new TypeError("Pay has finished, so errors.add cannot change it"),
+    new TypeError(`${name} has finished, so errors.add cannot change it`),
   );
   expect(() => errors.merge([])).toThrow(
-    new TypeError("Pay has finished, so errors.merge cannot change it"),
+    new TypeError(`${name} has finished, so errors.merge cannot change it`),
   );
-  expect(errors.messages).toEqual({ a: ["kept"] });
+  expect(errors.size).toBe(size);
 });
