@@ -1,12 +1,13 @@
 import { configure } from "behest";
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { command, Fails, logged, sleep, throwing } from "../support/commands.js";
+import { command, Fails, logged, sleep, suppressed, throwing } from "../support/commands.js";
 
 const names = (commands) => commands.map((each) => each.toJSON().command);
 const Invalid = command("Invalid", undefined, { input: z.object({ a: z.string() }) });
 
 test("a child joins the run and leaves the outcome to its parent", async () => {
+  suppressed();
   const parent = await command("Parent", (self) => Fails.call(self.context)).call();
   expect([parent.status, parent.result.status, parent.result.parent === parent]).toEqual([
     "success",

@@ -116,7 +116,10 @@ describe("hooks", () => {
     configure({ onSuppressedError: () => JSON.parse("{") });
     await Hooked.call();
     await sleep(0);
-    expect(report.mock.calls.map((call) => call.join().includes("Error: boom"))).toEqual([true, true]);
+    expect(report.mock.calls.map((call) => call.join().includes("Error: boom"))).toEqual([
+      true,
+      true,
+    ]);
   });
 });
 
