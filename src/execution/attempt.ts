@@ -21,6 +21,8 @@ export class Attempt {
   output: { readonly value: unknown } | undefined;
   /** Whether its body has halted, even if the halt was swallowed or came too late to count. */
   halted = false;
+  /** The name of the first step whose fault has stopped it. */
+  stoppedBy: string | undefined;
   skipped: Skipped[] | undefined;
   /** The `afterCommit` effects that wait for the command's success. */
   effects: (() => unknown)[] | undefined;
@@ -75,8 +77,9 @@ export class Attempt {
     this.progress = progress;
   }
 
-  halt(): void {
+  halt(step?: string): void {
     this.halted = true;
+    this.stoppedBy ??= step;
   }
 
   holdBack(skipped: Skipped): void {

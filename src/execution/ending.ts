@@ -55,7 +55,7 @@ export function stopParent(parent: Execution, step: Execution): void {
   const { outcome, transaction } = parent;
   const standing = outcome.isOpen ? undefined : outcome.verdict;
   const fault = step.outcome.verdict as Verdict;
-  parent.attempt.halt();
+  parent.attempt.halt(step.plan.name);
 
   if (standing && standing.source !== "pause") {
     const hidesException = fault.isRethrown && !standing.isRethrown;

@@ -1,5 +1,6 @@
 import { Branch } from "../context/branch.js";
 import { type SharedContext, stateOf } from "../context/context.js";
+import type { Transaction } from "../policies/open-transaction.js";
 import { end } from "./ending.js";
 import type { Execution } from "./execution.js";
 import { defect } from "./faults.js";
@@ -38,16 +39,29 @@ export function start(execution: Execution): Promise<Hooks> {
 
 function startChild(child: Execution, parent: Execution): Promise<Hooks> {
   const refusal = refusalOf(child, parent);
-  if (refusal) {
-    // None of its code runs: a hook could make the same call again.
-    child.outcome.startClock();
-    child.outcome.overrule(defect(child, refusal));
-    return lifecycle(child, end, false);
-  }
+  if (refusal) return refuse(child, refusal);
   // A function of the parent's takes no turn, since it may start the parent's children itself.
   const transaction = child.plan.isInline ? undefined : child.transaction;
-  if (transaction) return transaction.inTurn(parent.turnHolder, () => begin(child));
+  if (transaction) return inTurn(child, parent, transaction);
   return child.place.depth % LEVELS_PER_STACK ? begin(child) : beginAfter(undefined, child);
+}
+
+/** A step ahead of it in line has no savepoint, and may have lost the transaction by failing. */
+function inTurn(child: Execution, parent: Execution, transaction: Transaction): Promise<Hooks> {
+  const { attempt } = parent;
+  const before = attempt.stoppedBy;
+  return transaction.inTurn(parent.turnHolder, () =>
+    attempt.stoppedBy === before || child.place.detached
+      ? begin(child)
+      : refuse(child, `${child.plan.name} was not started: ${attempt.stoppedBy} has ended badly`),
+  );
+}
+
+/** None of its code runs: a hook could make the same call again. */
+function refuse(child: Execution, reason: string): Promise<Hooks> {
+  child.outcome.startClock();
+  child.outcome.overrule(defect(child, reason));
+  return lifecycle(child, end, false);
 }
 
 function refusalOf({ plan, place, scope }: Execution, parent: Execution): string | undefined {

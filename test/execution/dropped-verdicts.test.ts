@@ -195,6 +195,18 @@ describe("a step that fails after its parent's noop", () => {
   });
 });
 
+test("in a transaction, a child that waits behind a step that fails is not started", async () => {
+  configure({ transaction: (_, work) => work({}) });
+  const { log, step } = logged();
+  const body = (self) => Promise.all([self.step(Fails), self.child(step("waiting"))]);
+  const done = await command("Both", body, { transactional: true }).call();
+  expect([done.reason, done.children[1].reason, log]).toEqual([
+    "no",
+    "waiting was not started: Fails has ended badly",
+    [],
+  ]);
+});
+
 describe("an exception to rethrow that is not the first fault", () => {
   const [first, second] = [new Error("first"), new Error("second")];
   const later = (error) =>
