@@ -154,6 +154,7 @@ class Trial implements Journal {
 
   // Nothing is kept.
   mayPark = (): boolean => false;
+  starting(): void {}
   ended(): void {}
   checkpoint(): undefined {}
   undoing(): undefined {}
