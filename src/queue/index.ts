@@ -1,3 +1,3 @@
-export type { Job, Outcome } from "./job.js";
-export type { EnqueueOptions, QueueOptions, WorkOptions } from "./options.js";
+export type { Job, JobStatus, Outcome } from "./job.js";
+export type { EnqueueOptions, JobState, QueueOptions, WorkOptions } from "./options.js";
 export { createQueue, type Queue } from "./queue.js";

@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Job } from "bullmq";
 import { Cancellation } from "../policies/cancellation.js";
-import type { StoredJob } from "./format.js";
+import type { BullJob } from "./stored-job.js";
 
 const RETRY_AFTER = 200;
 
@@ -14,12 +13,12 @@ export class Lease extends Cancellation {
   readonly #timer: ReturnType<typeof setInterval>;
   /** When the last renewal that succeeded was asked for. */
   #renewedAt = Date.now();
-  #writing: Promise<void> = Promise.resolve();
+  #requests: Promise<void> = Promise.resolve();
   #wake: (() => void) | undefined;
-  #released = false;
+  #state: "held" | "lost" | "released" = "held";
 
   constructor(
-    private readonly job: Job<StoredJob>,
+    private readonly job: BullJob,
     private readonly token: string,
     private readonly duration: number,
     private readonly report: (error: Error) => void,
@@ -27,49 +26,63 @@ export class Lease extends Cancellation {
     super([]);
     // A renewal that fails just lets the lock run out.
     this.#timer = setInterval(
-      () => this.aborted || this.#renew().catch(() => undefined),
+      () => this.lost || this.#renew().catch(() => undefined),
       duration / 4,
     );
   }
 
   /** It reads the clock, because a worker that wakes from a freeze may act before any timer does. */
-  override get aborted(): boolean {
-    if (Date.now() - this.#renewedAt > this.duration)
-      this.#lose("its lock was not renewed in time");
-    return super.aborted;
+  get lost(): boolean {
+    if (Date.now() - this.#renewedAt > this.duration) this.lose("its lock was not renewed in time");
+    return this.#state === "lost";
   }
 
-  /** Resolves when the data is stored or the job is lost. Writes land in the order of asking. */
-  write(data: StoredJob): Promise<void> {
-    this.#writing = this.#writing.then(
+  override get aborted(): boolean {
+    return this.lost || super.aborted;
+  }
+
+  /** Resolves when a request has succeeded or the job is lost. Requests go one at a time. */
+  send(request: () => Promise<unknown>): Promise<void> {
+    this.#requests = this.#requests.then(
       () =>
         new Promise((resolve) => {
           // A client that is reconnecting may never answer.
           this.#wake = resolve;
-          void this.#store(data).then(resolve);
+          void this.#insist(request).then(resolve);
         }),
     );
-    return this.#writing;
+    return this.#requests;
+  }
+
+  /** Asks the server whether the lock is still this worker's. */
+  confirm(): Promise<void> {
+    return this.send(() => this.#renew());
+  }
+
+  lose(why: string, cause?: unknown): void {
+    if (this.#state !== "held") return;
+    const error = new Error(`This worker has lost the job ${this.job.id}: ${why}`, { cause });
+    this.#state = "lost";
+    clearInterval(this.#timer);
+    this.abort(error);
+    this.#wake?.();
+    this.report(error);
   }
 
   override release(): void {
-    this.#released = true;
+    if (this.#state === "held") this.#state = "released";
     clearInterval(this.#timer);
   }
 
-  async #store(data: StoredJob): Promise<void> {
-    for (
-      const deadline = Date.now() + this.duration;
-      !this.aborted && !this.#released;
-      await sleep(RETRY_AFTER)
-    ) {
+  async #insist(request: () => Promise<unknown>): Promise<void> {
+    const deadline = Date.now() + this.duration;
+    while (!this.lost && this.#state === "held") {
       try {
-        // `updateData` does not look at the lock, so it would let anyone overwrite the job.
-        await this.#renew();
-        if (!this.aborted) await this.job.updateData(data);
+        await request();
         return;
       } catch (error) {
-        if (Date.now() > deadline) this.#lose("its checkpoint could not be written", error);
+        if (Date.now() > deadline) this.lose("its checkpoint could not be written", error);
+        await sleep(RETRY_AFTER);
       }
     }
   }
@@ -77,15 +90,6 @@ export class Lease extends Cancellation {
   async #renew(): Promise<void> {
     const askedAt = Date.now();
     if (await this.job.extendLock(this.token, this.duration)) this.#renewedAt = askedAt;
-    else this.#lose("its lock has expired");
-  }
-
-  #lose(why: string, cause?: unknown): void {
-    if (this.#released) return;
-    this.release();
-    const error = new Error(`This worker has lost the job ${this.job.id}: ${why}`, { cause });
-    this.abort(error);
-    this.#wake?.();
-    this.report(error);
+    else this.lose("its lock has expired");
   }
 }

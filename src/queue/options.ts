@@ -1,5 +1,7 @@
 import {
+  BOOLEAN,
   COUNT,
+  checkOptions,
   FUNCTION,
   listOf,
   numberIn,
@@ -14,14 +16,19 @@ import { reasonFor } from "../outcome/exception.js";
 import { LONGEST_DELAY } from "../policies/policy.js";
 import { printable } from "../text/printable.js";
 
+/** The options of `createQueue`. */
 export interface QueueOptions {
   name: string;
   /** `postgres://…` or `redis://…`. */
   url: string;
+  /** Keeps apart queues of the same name on one server. */
+  prefix?: string | undefined;
   /** The classes that may be enqueued and run. */
   commands: readonly CommandType[];
   /** The largest stored context, in bytes. Default: 1 MiB. */
   maxPayloadBytes?: number | undefined;
+  /** The most that one job may store in all, in bytes. Default: 64 times `maxPayloadBytes`. */
+  maxJobBytes?: number | undefined;
   /** How long a finished job is kept, in milliseconds. Default: 7 days. */
   keepFinishedFor?: number | undefined;
   /** How long to wait for a server that does not answer, in milliseconds. Default: 10 seconds. */
@@ -30,6 +37,14 @@ export interface QueueOptions {
   onError?: ((error: Error) => void) | undefined;
 }
 
+/** For what a URL cannot say: Sentinel, Cluster, TLS, and the size of a pool. */
+export interface QueueOptionsWithConnection extends Omit<QueueOptions, "url"> {
+  /** An ioredis client or the options for one, or the options for a `pg` pool. */
+  connection: { redis: object; postgres?: undefined } | { postgres: object; redis?: undefined };
+  url?: undefined;
+}
+
+/** The options of `queue.enqueue`. */
 export interface EnqueueOptions {
   /** An id given twice is one job. */
   id?: string | undefined;
@@ -39,6 +54,7 @@ export interface EnqueueOptions {
   priority?: number | undefined;
 }
 
+/** The options of `queue.work`. */
 export interface WorkOptions {
   /** How many jobs run at once. Default: 1. */
   concurrency?: number | undefined;
@@ -47,9 +63,45 @@ export interface WorkOptions {
   lockDuration?: number | undefined;
   /** How many workers may die at one point of a job before it is rolled back. Default: 5. */
   maxCrashes?: number | undefined;
+  /** Milliseconds for which a job that this worker cannot run is left to others. Default: 1 hour. */
+  refuseAfter?: number | undefined;
 }
 
-export type Settled<Options> = { [Key in keyof Options]-?: NonNullable<Options[Key]> };
+export interface CloseOptions {
+  /** Each running job stops at its next checkpoint, and goes to another worker. */
+  handOver?: boolean | undefined;
+}
+
+const JOB_STATES = ["waiting", "delayed", "running", "finished", "stuck", "refused"] as const;
+
+/** A job is `stuck` if it has ended with an undo that failed, and `refused` if no worker could run it. */
+export type JobState = (typeof JOB_STATES)[number];
+
+export interface JobsOptions {
+  state: JobState;
+  /** Default: 100. */
+  limit?: number | undefined;
+  offset?: number | undefined;
+}
+
+/** A cron pattern, read in the worker's time zone by default, or a number of milliseconds. */
+export type ScheduleOptions =
+  | { cron: string; timeZone?: string | undefined; every?: undefined }
+  | { every: number; cron?: undefined; timeZone?: undefined };
+
+type Given = QueueOptions | QueueOptionsWithConnection;
+type Unsettled = "url" | "prefix" | "connection";
+
+export type QueueSettings = {
+  readonly [Key in Exclude<keyof QueueOptions, Unsettled>]-?: NonNullable<QueueOptions[Key]>;
+} & {
+  readonly [Key in Unsettled]?:
+    | (QueueOptions & Omit<QueueOptionsWithConnection, "url">)[Key]
+    | undefined;
+};
+
+/** About 32 years. Both servers hold a time that far off. */
+export const LONGEST_WAIT = 10 ** 12;
 
 function wholeIn(least: number, most: number): Rule {
   return [
@@ -58,16 +110,26 @@ function wholeIn(least: number, most: number): Rule {
   ];
 }
 
-export const ID: Rule = [
+const ID: Rule = [
   "a string of 1 to 256 characters",
   (value) => typeof value === "string" && value !== "" && value.length <= 256,
 ];
 
-export const QUEUE_RULES: Record<keyof QueueOptions, Rule> = {
+export function checkId(where: string, id: unknown): void {
+  checkOptions(where, { id: id ?? null }, { id: ID });
+}
+
+const QUEUE_RULES: Record<keyof QueueSettings, Rule> = {
   name: ID,
   url: TEXT,
+  connection: OBJECT,
+  prefix: [
+    "1 to 256 ASCII characters, with no space",
+    (value) => typeof value === "string" && /^[!-~]{1,256}$/.test(value),
+  ],
   commands: listOf("command classes", isCommandType),
   maxPayloadBytes: COUNT,
+  maxJobBytes: COUNT,
   keepFinishedFor: numberIn(1000),
   connectTimeout: numberIn(1, LONGEST_DELAY),
   onError: FUNCTION,
@@ -75,7 +137,7 @@ export const QUEUE_RULES: Record<keyof QueueOptions, Rule> = {
 
 export const ENQUEUE_RULES: Record<keyof EnqueueOptions, Rule> = {
   id: ID,
-  delay: numberIn(0, 10 ** 12),
+  delay: numberIn(0, LONGEST_WAIT),
   priority: wholeIn(0, 2 ** 21 - 1),
 };
 
@@ -84,12 +146,34 @@ export const WORK_RULES: Record<keyof WorkOptions, Rule> = {
   services: OBJECT,
   lockDuration: wholeIn(100, LONGEST_DELAY),
   maxCrashes: COUNT,
+  refuseAfter: numberIn(0),
 };
 
-export function withDefaults(options: QueueOptions): Settled<QueueOptions> {
+export const CLOSE_RULES: Record<keyof CloseOptions, Rule> = { handOver: BOOLEAN };
+
+export const JOBS_RULES: Record<keyof JobsOptions, Rule> = {
+  state: [`one of ${JOB_STATES.join(", ")}`, (value) => JOB_STATES.includes(value as JobState)],
+  limit: COUNT,
+  offset: wholeIn(0, 10 ** 9),
+};
+
+export const SCHEDULE_RULES: Record<keyof ScheduleOptions, Rule> = {
+  cron: TEXT,
+  timeZone: TEXT,
+  every: wholeIn(1, LONGEST_WAIT),
+};
+
+export function settingsFrom(options: Given): QueueSettings {
+  checkOptions("createQueue", options, QUEUE_RULES);
+  const missing = (["name", "commands"] as const).find((key) => options[key] === undefined);
+  if (missing) throw new TypeError(`createQueue: option "${missing}" is required`);
+  checkServer(options);
+  const maxPayloadBytes = options.maxPayloadBytes ?? 1024 * 1024;
+  const maxJobBytes = options.maxJobBytes ?? 64 * maxPayloadBytes;
   return {
     ...options,
-    maxPayloadBytes: options.maxPayloadBytes ?? 1024 * 1024,
+    maxPayloadBytes,
+    maxJobBytes,
     keepFinishedFor: options.keepFinishedFor ?? 7 * 24 * 60 * 60 * 1000,
     connectTimeout: options.connectTimeout ?? 10_000,
     onError:
@@ -97,4 +181,16 @@ export function withDefaults(options: QueueOptions): Settled<QueueOptions> {
       ((error) =>
         console.error("%s", printable(`behest/queue ${options.name}: ${reasonFor(error)}`))),
   };
+}
+
+function checkServer({ url, connection }: Pick<QueueSettings, Unsettled>): void {
+  if (connection === undefined) {
+    if (url !== undefined) return;
+    throw new TypeError('createQueue: option "url" is required, or else "connection"');
+  }
+  if (url !== undefined) throw new TypeError('createQueue: give "url" or "connection", not both');
+  checkOptions("createQueue", connection, { redis: OBJECT, postgres: OBJECT }, "connection.");
+  if (!connection.redis === !connection.postgres) {
+    throw new TypeError('createQueue: option "connection" must have either "redis" or "postgres"');
+  }
 }

@@ -1,3 +1,4 @@
+import type { JobsOptions as BullJobOptions } from "bullmq";
 import { v7 } from "uuid";
 import { checkOptions } from "../command/check-options.js";
 import { checkCommandType } from "../command/children.js";
@@ -6,24 +7,34 @@ import { nameOf } from "../command/definition.js";
 import type { Empty, NeedsOf } from "../command/shapes.js";
 import type { CommandType } from "../execution/scope.js";
 import { toSafeName } from "../text/safe-name.js";
-import { Catalogue } from "./catalogue.js";
-import { FORMAT } from "./format.js";
-import { type Job, storedId, waitForOutcome } from "./job.js";
+import { Catalogue, payloadFor } from "./checkpoint/index.js";
+import type { Job } from "./job.js";
+import { listJobs } from "./listing.js";
 import {
+  CLOSE_RULES,
+  type CloseOptions,
+  checkId,
   ENQUEUE_RULES,
   type EnqueueOptions,
-  ID,
-  QUEUE_RULES,
+  JOBS_RULES,
+  type JobsOptions,
   type QueueOptions,
-  type Settled,
+  type QueueOptionsWithConnection,
+  type QueueSettings,
+  type ScheduleOptions,
+  settingsFrom,
   WORK_RULES,
   type WorkOptions,
-  withDefaults,
 } from "./options.js";
-import { payloadFor } from "./payload.js";
-import { type Producer, Server } from "./server.js";
+import { RemoteJob } from "./remote-job.js";
+import { repeatOptionsFor } from "./schedule.js";
+import { Server, Unreachable } from "./server.js";
+import { FORMAT, isScheduledId, publicId, type StoredJob, storedId } from "./stored-job.js";
+import { retention } from "./sweeper.js";
+import { currentTrace } from "./tracing.js";
 import { Worker } from "./worker.js";
 
+/** Stores calls on a server, and runs them on workers. */
 export interface Queue {
   /** Stores a call for a worker to run. Bad input is refused here, with an `InvalidFault`. */
   enqueue<Instance extends Command>(
@@ -34,18 +45,28 @@ export interface Queue {
   ): Promise<Job<Instance>>;
   /** Finds a job, whichever process enqueued it. */
   job(id: string): Promise<Job | undefined>;
+  /** Lists the jobs in a state, newest first. */
+  jobs(options: JobsOptions): Promise<Job[]>;
+  /** Enqueues a call again and again. It replaces an earlier schedule with the same `id`. */
+  schedule<Instance extends Command>(
+    id: string,
+    type: CommandType<Instance>,
+    context: NeedsOf<Instance> & object,
+    options: ScheduleOptions,
+  ): Promise<void>;
+  /** Ends a schedule. Gives `false` if there was none. */
+  unschedule(id: string): Promise<boolean>;
   /** Starts a worker in this process. It runs until `close()`. */
   work(options?: WorkOptions): void;
+  /** Lets this process's running jobs finish, or hands them over, and closes its connections. */
+  close(options: CloseOptions | undefined): Promise<void>;
   /** Lets this process's running jobs finish, and closes its connections. */
   close(): Promise<void>;
 }
 
 /** A queue on BullMQ. It connects when it is first used. */
-export function createQueue(options: QueueOptions): Queue {
-  checkOptions("createQueue", options, QUEUE_RULES);
-  const missing = (["name", "url", "commands"] as const).find((key) => options[key] === undefined);
-  if (missing) throw new TypeError(`createQueue: option "${missing}" is required`);
-  return new BullQueue(withDefaults(options)) as Queue;
+export function createQueue(options: QueueOptions | QueueOptionsWithConnection): Queue {
+  return new BullQueue(settingsFrom(options)) as Queue;
 }
 
 /** A worker's business faults are outcomes. This is for a completion that the server missed. */
@@ -54,16 +75,20 @@ const INFRASTRUCTURE_RETRIES = { attempts: 100, backoff: { type: "fixed", delay:
 class BullQueue {
   readonly #catalogue: Catalogue;
   readonly #server: Server;
+  readonly #jobOptions: BullJobOptions;
   readonly #workers: Worker[] = [];
   /** The calls that `close()` lets finish. */
   readonly #calls = new Set<Promise<unknown>>();
   readonly #closing = new AbortController();
-  #producer: Promise<Producer> | undefined;
+  readonly #settings: QueueSettings;
   #closed: Promise<void> | undefined;
 
-  constructor(private readonly options: Settled<QueueOptions>) {
-    this.#catalogue = new Catalogue(options.commands);
-    this.#server = new Server(options.name, options.url, options.connectTimeout);
+  constructor(settings: QueueSettings) {
+    this.#settings = settings;
+    this.#catalogue = new Catalogue(settings.commands);
+    this.#server = new Server(settings);
+    const removeOnComplete = retention(settings.keepFinishedFor);
+    this.#jobOptions = { ...INFRASTRUCTURE_RETRIES, removeOnComplete };
   }
 
   enqueue(
@@ -72,44 +97,65 @@ class BullQueue {
     options: EnqueueOptions = {},
   ): Promise<unknown> {
     return this.#call(async () => {
-      checkCommandType("enqueue", type);
       checkOptions("enqueue", options, ENQUEUE_RULES);
-      const name = nameOf(type);
-      if (this.#catalogue.listed(name) !== type)
-        throw new TypeError(`enqueue: ${name} is not among the queue's commands`);
-
-      const { maxPayloadBytes, keepFinishedFor } = this.options;
-      const payload = await payloadFor(type, context, maxPayloadBytes);
-      const cmdId = v7();
-      const { id = cmdId, delay = 0, priority = 0 } = options;
-      const command = toSafeName(name);
-      const producer = await this.#connect();
+      const metadata = currentTrace();
+      const data = await this.#dataFor("enqueue", type, context);
+      const { id = data.cmdId, delay = 0, priority = 0 } = options;
+      const jobOptions = {
+        ...this.#jobOptions,
+        jobId: storedId(id),
+        delay: Math.ceil(delay),
+        priority,
+        ...(metadata && { telemetry: { metadata } }),
+      };
+      // Apart from the request, since nothing has been sent if this fails.
+      await this.#server.producer();
       // What `add` gives is not used: for an id that is taken, it shows data that was not stored.
-      await this.#server.ask(
-        producer.add(
-          command,
-          { format: FORMAT, command, cmdId, payload },
-          {
-            ...INFRASTRUCTURE_RETRIES,
-            jobId: storedId(id),
-            delay: Math.ceil(delay),
-            priority,
-            removeOnComplete: Number.isFinite(keepFinishedFor) && {
-              age: Math.ceil(keepFinishedFor / 1000),
-            },
-          },
-        ),
-      );
-      return this.#handle(id, producer);
+      await this.#server
+        .ask((producer) => producer.add(data.command, data, jobOptions))
+        .catch((error) => {
+          throw error instanceof Unreachable ? mayStillRun(error, id) : error;
+        });
+      return this.#handle(jobOptions.jobId);
     });
   }
 
   job(id: string): Promise<unknown> {
     return this.#call(async () => {
-      checkOptions("job", { id: id ?? null }, { id: ID });
-      const producer = await this.#connect();
-      const state = await this.#server.ask(producer.getJobState(storedId(id)));
-      return state === "unknown" ? undefined : this.#handle(id, producer);
+      if (!isScheduledId(id)) checkId("job", id);
+      for (const stored of isScheduledId(id) ? [storedId(id), id] : [storedId(id)]) {
+        const state = await this.#server.ask((producer) => producer.getJobState(stored));
+        if (state !== "unknown") return this.#handle(stored);
+      }
+      return undefined;
+    });
+  }
+
+  jobs(options: JobsOptions): Promise<unknown> {
+    return this.#call(async () => {
+      checkOptions("jobs", options, JOBS_RULES);
+      const { state, limit = 100, offset = 0 } = options;
+      if (state === undefined) throw new TypeError('jobs: option "state" is required');
+      return (await listJobs(this.#server, state, limit, offset)).map((id) => this.#handle(id));
+    });
+  }
+
+  schedule(id: string, type: CommandType, context: unknown, when: ScheduleOptions): Promise<void> {
+    return this.#call(async () => {
+      checkId("schedule", id);
+      const repeat = repeatOptionsFor(when, this.#server.bullmq);
+      const data = await this.#dataFor("schedule", type, context);
+      const template = { name: data.command, data, opts: this.#jobOptions };
+      await this.#server.ask((producer) =>
+        producer.upsertJobScheduler(toSafeName(id), repeat, template),
+      );
+    });
+  }
+
+  unschedule(id: string): Promise<boolean> {
+    return this.#call(async () => {
+      checkId("unschedule", id);
+      return this.#server.ask((producer) => producer.removeJobScheduler(toSafeName(id)));
     });
   }
 
@@ -117,22 +163,29 @@ class BullQueue {
     checkOptions("work", options, WORK_RULES);
     if (this.#closed) throw this.#closedError();
     const { concurrency = 1, lockDuration = 30_000, maxCrashes = 5, services } = options;
-    const { maxPayloadBytes, onError } = this.options;
-    const catalogue = this.#catalogue;
+    const { refuseAfter = 60 * 60 * 1000 } = options;
+    const { maxPayloadBytes, maxJobBytes, keepFinishedFor, onError } = this.#settings;
     this.#workers.push(
       new Worker(this.#server, {
-        catalogue,
+        catalogue: this.#catalogue,
         concurrency,
         lockDuration,
         maxCrashes,
+        refuseAfter,
         services,
         maxPayloadBytes,
+        maxJobBytes,
+        keepFinishedFor,
         onError,
       }),
     );
   }
 
-  close(): Promise<void> {
+  async close(given?: unknown): Promise<void> {
+    // As a bound listener it is given a signal's name, or some other thing that is no option.
+    const options: CloseOptions = given?.constructor === Object ? given : {};
+    checkOptions("close", options, CLOSE_RULES);
+    for (const worker of this.#workers) worker.stop(options.handOver ?? false);
     this.#closed ??= this.#close();
     return this.#closed;
   }
@@ -142,14 +195,27 @@ class BullQueue {
     await Promise.all(this.#workers.map((worker) => worker.close()));
     this.#closing.abort();
     await Promise.allSettled(this.#calls);
-    const producer = await this.#producer?.catch(() => undefined);
-    if (producer) await this.#server.close(producer);
+    await this.#server.close();
   }
 
-  #handle(id: string, producer: Producer): object {
-    const outcome = (): Promise<unknown> =>
-      this.#call(() => waitForOutcome(id, this.#server, producer, this.#closing.signal));
-    return { id, outcome };
+  async #dataFor(where: string, type: CommandType, context: unknown): Promise<StoredJob> {
+    checkCommandType(where, type);
+    const name = nameOf(type);
+    if (this.#catalogue.listed(name) !== type)
+      throw new TypeError(`${where}: ${name} is not among the queue's commands`);
+    const payload = await payloadFor(type, context, this.#settings.maxPayloadBytes);
+    return { format: FORMAT, command: toSafeName(name), cmdId: v7(), payload };
+  }
+
+  #handle(id: string): Record<keyof Job, unknown> {
+    const job = new RemoteJob(id, this.#server, this.#closing.signal);
+    return {
+      id: publicId(id),
+      outcome: () => this.#call(() => job.outcome()),
+      status: () => this.#call(() => job.status()),
+      cancel: () => this.#call(() => job.cancel()),
+      retry: () => this.#call(() => job.retry()),
+    };
   }
 
   #call<Value>(task: () => Promise<Value>): Promise<Value> {
@@ -159,15 +225,14 @@ class BullQueue {
     return call.finally(() => this.#calls.delete(call));
   }
 
-  #connect(): Promise<Producer> {
-    this.#producer ??= this.#server.producer().catch((error) => {
-      this.#producer = undefined;
-      throw error;
-    });
-    return this.#producer;
-  }
-
   #closedError(): Error {
-    return new Error(`The queue ${JSON.stringify(this.options.name)} is closed`);
+    return new Error(`The queue ${JSON.stringify(this.#settings.name)} is closed`);
   }
+}
+
+function mayStillRun({ message, cause }: Error, id: string): Error {
+  return new Error(
+    `${message}. The job may still run: to try again safely, enqueue it with { id: ${JSON.stringify(id)} }`,
+    { cause },
+  );
 }

@@ -1,83 +1,147 @@
-import { applyOptions, instantiate } from "../command/calling.js";
-import type { Values } from "../context/context.js";
-import type { Execution } from "../execution/execution.js";
 import type { CommandType } from "../execution/scope.js";
-import { start } from "../execution/start.js";
+import { describe } from "../outcome/exception.js";
+import { printable } from "../text/printable.js";
 import { fromSafeName } from "../text/safe-name.js";
-import type { Catalogue } from "./catalogue.js";
-import { stepAround } from "./crashes.js";
-import {
-  type Checkpoint,
-  checkFormat,
-  FORMAT,
-  type StoredJob,
-  type StoredOutcome,
-} from "./format.js";
-import { JobJournal, type Shelf } from "./journal.js";
-import type { Lease } from "./lease.js";
-import { outcomeWithoutRunning, storedOutcome } from "./outcome.js";
-import { pack, unpack } from "./pack.js";
-import { Restoration } from "./restore.js";
-import type { Workshop } from "./workshop.js";
+import { type Ending, type Intent, runSaved } from "./checkpoint/index.js";
+import type { Ended, Retry } from "./history.js";
+import { cmdIdOf, FORMAT, isBehestJob, whyUnreadable } from "./stored-job.js";
+import { withinTrace } from "./tracing.js";
+import { currentTurn, type Turn } from "./turn.js";
 
-/**
- * Runs a job from where it stands to its outcome. `crashes` is how often it has lost a worker.
- * It throws, before any step, only on a job that this worker must not run.
- */
-export async function runJob(
-  stored: StoredJob,
-  crashes: number,
-  lease: Lease,
-  workshop: Workshop,
-): Promise<StoredOutcome> {
-  const { catalogue, services, maxPayloadBytes: limit } = workshop;
-  const type = typeOf(stored, catalogue);
-  const { command, cmdId } = stored;
-  const outline = catalogue.outlineOf(type);
-  // Crashes are counted from the job's last progress, and not from just any write.
-  let counted = stored.crashes ?? 0;
-  const shelf: Shelf = {
-    lease,
-    put(checkpoint, isProgress) {
-      if (isProgress) counted = crashes;
-      return lease.write({ format: FORMAT, command, cmdId, outline, crashes: counted, checkpoint });
-    },
-  };
+/** Where a job goes when a turn is over. */
+export type Next =
+  | { to: "end"; entry: Ended; outcome: string }
+  /** Back among the waiting. `why` is set if this worker cannot run it. */
+  | { to: "queue"; delay: number; why?: string }
+  | { to: "refused"; why: string; cause?: unknown };
 
-  let checkpoint =
-    stored.checkpoint === undefined ? undefined : (unpack(stored.checkpoint) as Checkpoint);
-  const payload = checkpoint ? {} : (unpack(stored.payload ?? "") as Values);
-  const crashesHere = crashes - counted;
-  if (crashesHere >= workshop.maxCrashes) {
-    checkpoint ??= {
-      root: { name: fromSafeName(command), slot: "", index: 1, context: { values: payload } },
-      suppressed: [],
-    };
-    if (!stepAround(checkpoint, crashesHere)) return outcomeWithoutRunning(checkpoint, cmdId);
-    await shelf.put(pack(checkpoint), true);
+const SHORTEST_PAUSE = 500;
+const LONGEST_PAUSE = 30_000;
+const LONGEST_REASON = 1000;
+const LONGEST_STACK = 10_000;
+
+/** Runs a job from where it stands. What it gives is void if the turn has lost the job. */
+export async function runJob(turn: Turn): Promise<Next> {
+  const { job, history } = turn;
+  if (!isBehestJob(job.data)) return { to: "refused", why: whyUnreadable(job.data) as string };
+  const type = await begin(turn);
+  if (typeof type === "string") return decline(turn, type);
+  if (turn.lost) return { to: "queue", delay: 0 };
+
+  // The last worker died with only BullMQ left to tell.
+  if (history.ending) return end(turn, history.ending.entry, history.ending.outcome);
+
+  let ending: Ending;
+  try {
+    ending = await run(turn, type);
+  } catch (cause) {
+    return refuse(turn, describe(cause).message, cause);
   }
+  if (ending.kind === "ended" && !turn.lost)
+    return end(turn, summarize(turn, ending), ending.outcome);
 
-  const prepare = (root: Execution): void => {
-    root.cancellation = lease;
-    applyOptions(root, { services, cmdId });
-  };
-  const root = checkpoint
-    ? new Restoration(catalogue).root(type, checkpoint.root, prepare)
-    : instantiate(type, payload);
-  if (!checkpoint) prepare(root);
-  const journal = new JobJournal(root, shelf, workshop, checkpoint);
-  // It rejects only under `rethrow`, and the outcome holds that exception too.
-  await start(root).catch(() => undefined);
-  return storedOutcome(root, journal.suppressed, limit);
+  turn.showProgress(history.steps ?? 0);
+  return { to: "queue", delay: ending.kind === "paused" && !history.cancelled ? ending.delay : 0 };
 }
 
-function typeOf(stored: StoredJob, catalogue: Catalogue): CommandType {
-  checkFormat(stored);
-  const name = fromSafeName(stored.command);
-  const type = catalogue.listed(name);
-  if (!type) throw new Error(`${name} is not among this worker's commands`);
-  if (stored.outline !== undefined && stored.outline !== catalogue.outlineOf(type)) {
-    throw new Error(`the steps of ${name} have changed since its checkpoint was saved`);
+/** Begins the turn and gives the job's class, or says why this worker cannot run the job. */
+async function begin(turn: Turn): Promise<CommandType | string> {
+  const { job, log, catalogue } = turn;
+  const type = typeOf(turn);
+  if (job.attemptsStarted === 1 && job.data.format === FORMAT && typeof type !== "string") {
+    // Most jobs have no log yet, and the first append shows that.
+    await turn.begin(catalogue.outlineOf(type));
+    if (log.length === 1) return type;
+  } else await log.catchUp();
+
+  const known = typeOf(turn);
+  if (typeof known === "string") return known;
+  if (job.data.format !== FORMAT) {
+    // A worker that reads only format 1 would miss the records, and run their steps again.
+    await turn.cancellation.confirm();
+    const data = { ...job.data, format: FORMAT, enqueuedAs: 1 as const };
+    await turn.cancellation.send(() => job.updateData(data));
   }
-  return type;
+  await turn.begin(catalogue.outlineOf(known), retryAskedOf(turn));
+  // The turn before may have added a record meanwhile.
+  return typeOf(turn);
+}
+
+function typeOf({ job: { data }, history, catalogue }: Turn): CommandType | string {
+  const unreadable = whyUnreadable(data);
+  if (unreadable) return unreadable;
+  const name = fromSafeName(`${data.command}`);
+  const type = catalogue.listed(name);
+  if (!type) return `${name} is not among this worker's commands`;
+  const outline = history.outline ?? data.outline;
+  if (outline === undefined || outline === catalogue.outlineOf(type)) return type;
+  return `the steps of ${name} have changed since its checkpoint was saved`;
+}
+
+/** A job that has failed is back because of `job.retry()` or a dashboard, or because of a crash. */
+function retryAskedOf({ job, history }: Turn): Retry | undefined {
+  const ended = history.ending?.entry;
+  if (!ended?.failure) return undefined;
+  if (job.attemptsMade === ended.attempts && job.stalledCounter > ended.stalls) return undefined;
+  return ended.stuck ? "retryUndos" : "startAnew";
+}
+
+function run(turn: Turn, type: CommandType): Promise<Ending> {
+  const { job, history } = turn;
+  const { payload, checkpoint } = job.data;
+  const input = { type, cmdId: cmdIdOf(job), payload, checkpoint, records: [...history.records] };
+  const { crashes, retry = "goOn" } = history;
+  const intent: Intent =
+    crashes >= turn.worker.maxCrashes ? { do: "stepAround", crashes } : { do: retry };
+  turn.watch();
+  return withinTrace(job.opts.telemetry?.metadata, () =>
+    currentTurn.run(turn, runSaved, input, turn, intent),
+  );
+}
+
+type Summary = Omit<Ended, "is" | "turn" | "stalls" | "attempts">;
+
+function summarize({ job, history }: Turn, ending: Ending & { kind: "ended" }): Summary {
+  const { status, stuck, finishedSteps: steps, error } = ending;
+  // A producer that wrote format 1 takes any failed job for a refused one.
+  const hasFailed = stuck || (status === "error" && job.data.enqueuedAs !== 1);
+  return {
+    steps,
+    status,
+    stuck: stuck || undefined,
+    cancelled: (history.cancelled && status === "error") || undefined,
+    failure: hasFailed ? shown(error?.message ?? status, error?.stack) : undefined,
+  };
+}
+
+/** A reason and stack that any server stores, and any terminal prints. */
+export function shown(reason: string, stack = ""): { reason: string; stack: string } {
+  return {
+    reason: printable(reason.slice(0, LONGEST_REASON)),
+    stack: stack.slice(0, LONGEST_STACK).split("\n").map(printable).join("\n"),
+  };
+}
+
+async function end(turn: Turn, summary: Summary, outcome: string): Promise<Next> {
+  const { stalledCounter: stalls, attemptsMade: attempts } = turn.job;
+  const entry: Ended = { is: "ended", ...summary, turn: turn.number, stalls, attempts };
+  turn.showProgress(entry.steps);
+  await turn.log.append(entry, outcome);
+  return { to: "end", entry, outcome };
+}
+
+/** During a deploy, another worker may well be able to run the job. */
+async function decline(turn: Turn, why: string): Promise<Next> {
+  const { log, history, worker } = turn;
+  const waited = Date.now() - (history.declinedAt ?? Date.now());
+  if (waited >= worker.refuseAfter) return refuse(turn, why);
+  if (history.declinedAt === undefined) await log.append({ is: "declined", at: Date.now() });
+  // Spread out, so that they do not all come back to this worker together.
+  const pause = Math.min(SHORTEST_PAUSE + waited / 20, LONGEST_PAUSE) * (1 + Math.random());
+  return { to: "queue", delay: Math.min(pause, worker.refuseAfter - waited), why };
+}
+
+async function refuse(turn: Turn, why: string, cause?: unknown): Promise<Next> {
+  await turn.log.append({ is: "refused" });
+  return { to: "refused", why, cause };
 }

@@ -1,122 +1,171 @@
-import { createRequire } from "node:module";
+import { setTimeout as sleep } from "node:timers/promises";
 import type * as BullMQ from "bullmq";
 import { describe } from "../outcome/exception.js";
 import { toSafeName } from "../text/safe-name.js";
-import type { StoredJob, StoredOutcome } from "./format.js";
+import type { Connections, Driver } from "./driver.js";
+import type { QueueSettings } from "./options.js";
+import type { BullModule } from "./peers.js";
+import { postgresDriver } from "./postgres.js";
+import { redisDriver } from "./redis.js";
+import type { Returned, StoredJob } from "./stored-job.js";
 
-export type Producer = BullMQ.Queue<StoredJob, StoredOutcome>;
-export type Consumer = BullMQ.Worker<StoredJob, StoredOutcome>;
+export type Producer = BullMQ.Queue<StoredJob, Returned>;
+export type Consumer = BullMQ.Worker<StoredJob, Returned>;
 
-const DRIVERS: Record<string, "pg" | "ioredis"> = {
-  "postgres:": "pg",
-  "postgresql:": "pg",
-  "redis:": "ioredis",
-  "rediss:": "ioredis",
-};
+/** The server did not answer, so what was asked of it may or may not have been done. */
+export class Unreachable extends Error {}
 
-/** One queue on the PostgreSQL or Redis server that a URL names. */
+const ASK_AGAIN_AFTER = 100;
+
+/** BullMQ's events outlive their jobs, and that of a failed job holds its reason. */
+const EVENTS_KEPT = 100;
+
+/** One queue on a PostgreSQL or Redis server. It connects when it is first used. */
 export class Server {
-  readonly bullmq: typeof BullMQ;
-  readonly #name: string;
-  readonly #isPostgres: boolean;
-  /** For messages: the URL may hold a password. */
-  readonly #address: string;
+  readonly bullmq: BullModule;
+  readonly timeout: number;
+  readonly #driver: Driver;
+  #connected: Promise<{ producer: Producer; connections: Connections }> | undefined;
 
-  constructor(
-    name: string,
-    private readonly url: string,
-    readonly timeout: number,
-  ) {
-    const [, scheme = "", host] = /^(\w+:)\/\/(?:.*@)?([^/?#]*)/.exec(url) ?? [];
-    const driver = DRIVERS[scheme];
-    if (!driver)
-      throw new TypeError('createQueue: option "url" must start with postgres:// or redis://');
-    this.bullmq = loadPeers(driver);
-    this.#name = toSafeName(name);
-    this.#isPostgres = driver === "pg";
-    this.#address = `${scheme}//${host}`;
+  constructor(settings: QueueSettings) {
+    this.timeout = Math.ceil(settings.connectTimeout);
+    this.#driver = driverFor(settings, this.timeout);
+    this.bullmq = this.#driver.bullmq;
   }
 
-  producer(): Promise<Producer> {
-    // Without its offline queue, Redis cannot add a job later that the caller was told had failed.
-    const options = { connection: this.#connection({ enableOfflineQueue: false }) };
-    return this.#ready(new this.bullmq.Queue(this.#name, options, this.#backend()) as Producer);
+  async producer(): Promise<Producer> {
+    return (await this.#connect()).producer;
   }
 
-  consumer(
-    processor: BullMQ.Processor<StoredJob, StoredOutcome>,
+  async consumer(
+    processor: BullMQ.Processor<StoredJob, Returned>,
     settings: Omit<BullMQ.WorkerOptions, "connection">,
   ): Promise<Consumer> {
-    const options = { ...settings, autorun: false, connection: this.#connection({}) };
-    return this.#ready(
-      new this.bullmq.Worker(this.#name, processor, options, this.#backend()) as Consumer,
-    );
+    const { connections } = await this.#connect();
+    const options = { ...settings, ...connections.optionsFor("worker"), autorun: false };
+    const { name } = this.#driver;
+    // BullMQ's types tie a client to one back end, and here the options decide.
+    const consumer = new this.bullmq.Worker(name, processor, options, connections.backend as never);
+    await this.#within(this.#ready(consumer as Consumer)).catch((error) => {
+      void this.closeClient(consumer as Consumer, consumer.close(true));
+      throw this.#unreachable(error);
+    });
+    return consumer as Consumer;
   }
 
-  /** Waits for the server, but no longer than the timeout. An error says which server failed. */
-  async ask<Value>(request: Promise<Value>): Promise<Value> {
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    const silence = new Promise<never>((_, reject) => {
-      timer = setTimeout(() => reject(new Error(`no answer in ${this.timeout} ms`)), this.timeout);
-    });
-    try {
-      return await Promise.race([request, silence]);
-    } catch (cause) {
-      const why = describe(cause).message || (cause as { code?: string }).code;
-      throw new Error(`Cannot reach the queue at ${this.#address}: ${why}`, { cause });
-    } finally {
-      clearTimeout(timer);
+  /**
+   * Makes a request, and makes it again while the connection is down, for no longer than the
+   * timeout. An error says which server failed.
+   */
+  async ask<Value>(request: (producer: Producer) => Promise<Value>): Promise<Value> {
+    const { producer } = await this.#connect();
+    const deadline = Date.now() + this.timeout;
+    for (let left = this.timeout; ; left = Math.max(deadline - Date.now(), ASK_AGAIN_AFTER)) {
+      try {
+        return await this.#within(request(producer), left);
+      } catch (cause) {
+        if (isFinal(cause)) {
+          const why = describe(cause).message;
+          throw new Error(`The queue at ${this.#driver.address} answered: ${why}`, { cause });
+        }
+        if (Date.now() + ASK_AGAIN_AFTER >= deadline) throw this.#unreachable(cause);
+        await sleep(ASK_AGAIN_AFTER);
+      }
     }
   }
 
   /** Closes a client, and cuts its connections if the server does not take part. */
-  async close(client: Producer | Consumer, closing: Promise<void> = client.close()): Promise<void> {
-    await this.ask(closing).catch(() => void client.disconnect().catch(() => undefined));
+  async closeClient(client: Producer | Consumer, closing = client.close()): Promise<void> {
+    await this.#within(closing).catch(() => void client.disconnect().catch(() => undefined));
+  }
+
+  async close(): Promise<void> {
+    const connected = await this.#connected?.catch(() => undefined);
+    if (connected) await this.#disconnect(connected.connections, connected.producer);
+  }
+
+  #connect(): Promise<{ producer: Producer; connections: Connections }> {
+    this.#connected ??= this.#open().catch((error) => {
+      this.#connected = undefined;
+      throw this.#unreachable(error);
+    });
+    return this.#connected;
+  }
+
+  async #open(): Promise<{ producer: Producer; connections: Connections }> {
+    const connections = this.#driver.open();
+    let producer: Producer | undefined;
+    try {
+      await this.#within(connections.prepare());
+      const options = {
+        ...connections.optionsFor("producer"),
+        skipMetasUpdate: true,
+        streams: { events: { maxLen: EVENTS_KEPT } },
+      };
+      const { name } = this.#driver;
+      producer = new this.bullmq.Queue(name, options, connections.backend as never) as Producer;
+      await this.#within(this.#ready(producer).then(setUp));
+      return { producer, connections };
+    } catch (error) {
+      void this.#disconnect(connections, producer);
+      throw error;
+    }
+  }
+
+  async #disconnect(connections: Connections, producer: Producer | undefined): Promise<void> {
+    if (producer) await this.closeClient(producer);
+    await this.#within(connections.close()).catch(() => undefined);
   }
 
   async #ready<Client extends Producer | Consumer>(client: Client): Promise<Client> {
     // The listener stays: an `error` event that nobody hears would end the process.
     const refused = new Promise<never>((_, reject) => (client as Producer).on("error", reject));
-    try {
-      await this.ask(Promise.race([client.waitUntilReady(), refused]));
-      return client;
-    } catch (error) {
-      void this.close(client, (client as Consumer).close(true));
-      throw error;
-    }
+    await Promise.race([client.waitUntilReady(), refused]);
+    return client;
   }
 
-  #connection(forRedis: object): BullMQ.ConnectionOptions {
-    const { url, timeout } = this;
-    return (
-      this.#isPostgres
-        ? { connectionString: url, migrate: true, connectionTimeoutMillis: timeout }
-        : {
-            url,
-            connectTimeout: timeout,
-            retryStrategy: (tries: number) => Math.min(tries * 100, 1000),
-            ...forRedis,
-          }
-    ) as BullMQ.ConnectionOptions;
+  #within<Value>(request: Promise<Value>, limit = this.timeout): Promise<Value> {
+    return new Promise((resolve, reject) => {
+      const timer = setTimeout(() => reject(new Error(`no answer in ${this.timeout} ms`)), limit);
+      request.then(resolve, reject).then(() => clearTimeout(timer));
+    });
   }
 
-  #backend(): never {
-    // BullMQ's types tie a client to one back end, and here the URL decides.
-    return (this.#isPostgres ? this.bullmq.createPostgresBackend : undefined) as never;
+  #unreachable(cause: unknown): Error {
+    const said = describe(cause).message || (cause as { code?: string }).code;
+    const why = /^(CROSSSLOT|MOVED) /.test(`${said}`)
+      ? "it is a Redis cluster: give createQueue a Cluster client, as connection.redis"
+      : said;
+    return new Unreachable(`Cannot reach the queue at ${this.#driver.address}: ${why}`, { cause });
   }
 }
 
-function loadPeers(driver: string): typeof BullMQ {
-  const load = createRequire(import.meta.url);
-  const missing = ["bullmq", driver].filter((name) => {
-    try {
-      return !load.resolve(name);
-    } catch {
-      return true;
-    }
-  });
-  if (missing.length === 0) return load("bullmq");
-  throw new Error(
-    `behest/queue needs ${missing.join(" and ")}: run npm install ${missing.join(" ")}`,
+function driverFor({ name, url = "", connection, prefix }: QueueSettings, timeout: number): Driver {
+  const settings = { name: toSafeName(name), prefix, timeout };
+  if (connection?.redis) return redisDriver(connection.redis, settings);
+  if (connection?.postgres) return postgresDriver(connection.postgres, settings);
+  if (/^rediss?:\/\//.test(url)) return redisDriver({ url }, settings);
+  if (/^postgres(ql)?:\/\//.test(url)) return postgresDriver({ connectionString: url }, settings);
+  throw new TypeError(
+    'createQueue: option "url" must start with postgres:// or redis://. For Sentinel or Cluster, give "connection"',
   );
+}
+
+async function setUp(producer: Producer): Promise<void> {
+  // The first request spans several keys, so a cluster that was taken for one server shows here.
+  const [, { maxLenEvents }] = await Promise.all([producer.getJobState("-"), producer.getMeta()]);
+  if (maxLenEvents === undefined) await producer.getBackend().setQueueMeta(producer.metaValues);
+}
+
+const PASSING_ON_REDIS = /\b(READONLY|LOADING|BUSY|TRYAGAIN|CLUSTERDOWN|MASTERDOWN)\b/;
+/** Lost connections, shutdowns, a read-only replica, deadlocks, and two lines logged at once. */
+const PASSING_ON_POSTGRES = /^(08|57P|53300|25006|40|23505)/;
+
+/** Whether the server has answered with an error, and would give it again. */
+function isFinal(error: unknown): boolean {
+  const { name, message, code, severity } = error as Error & { code?: unknown; severity?: unknown };
+  if (name === "ReplyError") return !PASSING_ON_REDIS.test(message);
+  if (severity) return !PASSING_ON_POSTGRES.test(`${code}`);
+  // BullMQ numbers its own.
+  return typeof code === "number";
 }

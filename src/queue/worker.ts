@@ -1,28 +1,32 @@
-import type { Job } from "bullmq";
-import { describe } from "../outcome/exception.js";
 import { pause } from "../policies/cancellation.js";
-import { printable } from "../text/printable.js";
-import type { StoredJob, StoredOutcome } from "./format.js";
-import { Lease } from "./lease.js";
-import { runJob } from "./run-job.js";
-import type { Consumer, Server } from "./server.js";
-import type { Workshop } from "./workshop.js";
+import { lineOf } from "./history.js";
+import { moveToFront } from "./job-state.js";
+import { LONGEST_WAIT } from "./options.js";
+import { type Next, runJob, shown } from "./run-job.js";
+import type { Consumer, Producer, Server } from "./server.js";
+import { type BullJob, FORMAT, type Returned } from "./stored-job.js";
+import { Sweeper } from "./sweeper.js";
+import { Turn, type WorkerContext } from "./turn.js";
 
 const RECONNECT_AFTER = 1000;
 
-export interface WorkerSettings extends Omit<Workshop, "report" | "linger"> {
+export interface WorkerSettings extends Omit<WorkerContext, "report" | "linger"> {
   readonly concurrency: number;
-  readonly lockDuration: number;
+  readonly keepFinishedFor: number;
   readonly onError: (error: Error) => void;
 }
 
 /** Takes jobs from the queue until it is closed. It waits for a server that is not there yet. */
 export class Worker {
   readonly #closing = new AbortController();
-  readonly #running = new Set<Promise<unknown>>();
-  /** The bodies that a timeout has left running, each with its rollback. */
+  readonly #running = new Map<Turn, Promise<unknown>>();
+  /** Requests that no job waits for, and bodies that a timeout has left running. */
   readonly #lingering = new Set<Promise<unknown>>();
-  readonly #workshop: Workshop;
+  /** For a job that BullMQ is completing, the one line of its log that is still needed. */
+  readonly #lastLines = new WeakMap<object, string>();
+  readonly #declinedFor = new Set<string>();
+  readonly #context: WorkerContext;
+  readonly #sweeper: Sweeper;
   readonly #consumer: Promise<Consumer | undefined>;
   #watchdog: ReturnType<typeof setTimeout> | undefined;
 
@@ -30,23 +34,29 @@ export class Worker {
     private readonly server: Server,
     private readonly settings: WorkerSettings,
   ) {
-    this.#workshop = {
+    this.#context = {
       ...settings,
       report: (error) => this.#report(error),
-      linger: (body) => void tracked(this.#lingering, body),
+      linger: (body) => this.#linger(body),
     };
+    this.#sweeper = new Sweeper(server, settings.keepFinishedFor, this.#context.report);
     this.#consumer = this.#connect();
   }
 
-  /** Takes no more jobs, and lets those that are running finish. */
-  async close(): Promise<void> {
+  /** Takes no more jobs. Those that are running finish, or stop at their next checkpoint. */
+  stop(handOver: boolean): void {
     this.#closing.abort();
     clearTimeout(this.#watchdog);
+    for (const turn of this.#running.keys()) turn.close(handOver);
+  }
+
+  /** Waits for a worker that has been stopped. */
+  async close(): Promise<void> {
     const consumer = await this.#consumer;
     if (!consumer) return;
     const closed = consumer.close();
-    while (this.#running.size > 0) await Promise.allSettled(this.#running);
-    await this.server.close(consumer, closed);
+    while (this.#running.size > 0) await Promise.allSettled(this.#running.values());
+    await this.server.closeClient(consumer, closed);
 
     const done = new AbortController();
     void Promise.allSettled(this.#lingering).then(() => done.abort());
@@ -58,20 +68,21 @@ export class Worker {
     const { signal } = this.#closing;
     while (!signal.aborted) {
       try {
+        const producer = await this.server.producer();
         const consumer = await this.server.consumer(
-          (job, token) => tracked(this.#running, this.#handle(job, token ?? "")),
+          (job, token) =>
+            this.#take(new Turn(job as BullJob, token ?? "", producer, this.#context)),
           {
             concurrency,
             lockDuration,
-            stalledInterval: lockDuration / 2,
+            stalledInterval: Math.ceil(lockDuration / 2),
             skipLockRenewal: true,
             // Past this count BullMQ would fail the job unseen, with nothing rolled back.
             maxStalledCount: 2 ** 31 - 1,
             runRetryDelay: RECONNECT_AFTER,
           },
         );
-        consumer.on("error", (error) => this.#recover(consumer, error));
-        if (!signal.aborted) consumer.run().catch((error) => this.#report(error));
+        this.#start(consumer, producer);
         return consumer;
       } catch (error) {
         this.#report(error as Error);
@@ -81,23 +92,98 @@ export class Worker {
     return undefined;
   }
 
-  async #handle(job: Job<StoredJob>, token: string): Promise<StoredOutcome> {
-    const { UnrecoverableError, WaitingError } = this.server.bullmq;
-    const lease = new Lease(job, token, this.settings.lockDuration, (error) => this.#report(error));
-    let outcome: StoredOutcome;
+  #start(consumer: Consumer, producer: Producer): void {
+    const { signal } = this.#closing;
+    if (signal.aborted) return;
+    consumer.on("error", (error) => this.#recover(consumer, error));
+    // PostgreSQL puts a dead worker's job behind all that are waiting.
+    consumer.on("stalled", (id) => this.#hurry(id));
+    consumer.on("completed", (job) => this.#shortenLog(job as BullJob, producer));
+    consumer.run().catch((error) => this.#report(error));
+    void this.#sweeper.run(signal);
+    void this.#checkConnection(consumer);
+  }
+
+  #take(turn: Turn): Promise<Returned> {
+    const handled = this.#handle(turn);
+    this.#running.set(turn, handled);
+    return handled;
+  }
+
+  async #handle(turn: Turn): Promise<Returned> {
     try {
-      outcome = await runJob(job.data, job.stalledCounter, lease, this.#workshop);
-    } catch (cause) {
-      // BullMQ keeps a failed job, with its checkpoint, until someone retries or removes it.
-      const refusal = new UnrecoverableError(printable(describe(cause).message));
-      this.#report(new Error(`Refused the job ${job.id}: ${refusal.message}`, { cause }));
+      // A job that was asked for just before `close()` goes straight back.
+      const next = await (this.#closing.signal.aborted ? BACK : runJob(turn));
+      if (next.to === "queue") await this.#putBack(turn, next);
+      // BullMQ takes this error to mean that the job has been moved, and leaves it alone.
+      if (next.to === "queue" || turn.lost) throw new this.server.bullmq.WaitingError();
+      if (next.to === "end") return this.#finish(turn, next);
+
+      const refusal = this.#failure(shown(next.why, (next.cause as Error | undefined)?.stack));
+      const { cause = refusal } = next;
+      this.#report(new Error(`Refused the job ${turn.job.id}: ${refusal.message}`, { cause }));
       throw refusal;
     } finally {
-      lease.release();
+      turn.release();
+      this.#running.delete(turn);
     }
-    // BullMQ takes this error to mean that the job has been moved, and leaves it alone.
-    if (lease.aborted) throw new WaitingError();
-    return outcome;
+  }
+
+  #finish({ job, log }: Turn, { entry, outcome }: Next & { to: "end" }): Returned {
+    if (entry.failure) {
+      this.#sweeper.expect(job);
+      throw this.#failure(entry.failure);
+    }
+    if (log.history.records.length > 0) this.#lastLines.set(job, lineOf(entry, outcome));
+    // The producer that wrote format 1 may be waiting, and reads no other.
+    return job.data.enqueuedAs === 1 ? { format: 1, outcome } : { format: FORMAT };
+  }
+
+  /** BullMQ keeps a failed job, with its data and log, until someone retries or removes it. */
+  #failure({ reason, stack }: { reason: string; stack: string }): Error {
+    const error = new this.server.bullmq.UnrecoverableError(reason);
+    return stack ? Object.assign(error, { stack }) : error;
+  }
+
+  /** Neither move counts as a crash or an attempt. */
+  async #putBack(turn: Turn, { delay, why }: Next & { to: "queue" }): Promise<void> {
+    const { job, token, cancellation: lease } = turn;
+    if (why !== undefined && !this.#declinedFor.has(why)) {
+      this.#declinedFor.add(why);
+      this.#report(new Error(`Left the job ${job.id} to other workers: ${shown(why).reason}`));
+    }
+    const due = Date.now() + Math.ceil(Math.min(delay, LONGEST_WAIT));
+    await lease.send(async () => {
+      await (delay > 0 ? job.moveToDelayed(due, token) : job.moveToWait(token));
+      lease.release();
+    });
+    if (delay === 0 && !lease.lost) this.#hurry(job.id);
+  }
+
+  #hurry(id: string): void {
+    const moved = this.server.ask((producer) => moveToFront(producer, id));
+    this.#linger(moved.catch((error) => this.#report(error)));
+  }
+
+  /**
+   * Only the worker that has completed a job may cut its log. It writes the last line anew, since
+   * another may have come after it. If that fails, the records just stay until the job goes.
+   */
+  #shortenLog(job: BullJob, producer: Producer): void {
+    const line = this.#lastLines.get(job);
+    if (line) this.#linger(producer.addJobLog(job.id, line, 1).catch(() => undefined));
+  }
+
+  /** A connection that has gone silent gives no error by itself. */
+  async #checkConnection(consumer: Consumer): Promise<void> {
+    const { signal } = this.#closing;
+    for (;;) {
+      await pause(Math.max(this.server.timeout, RECONNECT_AFTER), signal);
+      if (signal.aborted) return;
+      await this.server
+        .ask(() => consumer.getBackend().getState("-"))
+        .catch((error) => signal.aborted || this.#report(error));
+    }
   }
 
   /** BullMQ's search for dead workers ends at an error that it does not know, as in a restart. */
@@ -110,6 +196,12 @@ export class Worker {
     }, RECONNECT_AFTER);
   }
 
+  #linger(task: Promise<unknown>): void {
+    const forget = (): boolean => this.#lingering.delete(task);
+    this.#lingering.add(task);
+    task.then(forget, forget);
+  }
+
   #report(error: Error): void {
     try {
       this.settings.onError(error);
@@ -119,7 +211,4 @@ export class Worker {
   }
 }
 
-function tracked<Value>(all: Set<Promise<unknown>>, task: Promise<Value>): Promise<Value> {
-  all.add(task);
-  return task.finally(() => all.delete(task));
-}
+const BACK: Next = { to: "queue", delay: 0 };

@@ -1,20 +1,52 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import { fork } from "node:child_process";
 import { randomUUID } from "node:crypto";
-import { rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createQueue } from "behest/queue";
 import { build } from "esbuild";
-import { afterAll, beforeAll, describe, onTestFinished, vi } from "vitest";
+import { afterAll, aroundEach, beforeAll, describe, vi } from "vitest";
 import { startPostgres } from "../../examples/queue/postgres.js";
-import { hasProgram, ROOT, scratch } from "../support/programs.js";
+import { History, lineOf } from "../../src/queue/history.js";
+import { hasProgram, ROOT } from "../support/programs.js";
 import { startRedis } from "../support/redis.js";
 import { commands, readDiary } from "./commands.js";
 
 /** The copy that the library loads. */
 export const bullmq = createRequire(import.meta.url)("bullmq");
 
+export const HAS_REDIS = hasProgram("redis-server");
+
 export const until = (condition) => vi.waitUntil(condition, { timeout: 60_000, interval: 20 });
+
+/** The lines of the log of a job whose first worker saved these records. */
+export const logOf = (outline, records) => [
+  lineOf({ is: "turn", turn: 1, outline, stalls: 0 }),
+  ...records.map((record, index) =>
+    lineOf({ is: "record", turn: 1, index, steps: 0, advanced: true }, record),
+  ),
+];
+
+const cleanUps = new AsyncLocalStorage();
+
+/** As `onTestFinished`, which cannot tell concurrent tests apart. */
+export const afterwards = (task) => cleanUps.getStore().unshift(task);
+
+export function closedAfterwards(client) {
+  afterwards(() => client.close());
+  return client;
+}
+
+/** Lets the tests of a suite call `afterwards`. */
+export function withCleanUps() {
+  aroundEach(async (run) => {
+    const tasks = [];
+    await cleanUps.run(tasks, run);
+    for (const task of tasks) await task();
+  });
+}
 
 /** Runs a suite on each back end. `open()` gives a test a queue of its own. */
 export function onEachBackEnd(suite) {
@@ -35,16 +67,14 @@ export function onEachBackEnd(suite) {
     return () => rmSync(program);
   });
 
-  const starters = {
-    PostgreSQL: startPostgres,
-    ...(hasProgram("redis-server") && { Redis: startRedis }),
-  };
+  const starters = { PostgreSQL: startPostgres, ...(HAS_REDIS && { Redis: startRedis }) };
   describe.each(Object.keys(starters))("on %s", (backEnd) => {
     let server;
     beforeAll(async () => {
       server = await starters[backEnd]();
     });
     afterAll(() => server.stop());
+    withCleanUps();
     suite((options) => open(server, program, options));
   });
 }
@@ -52,24 +82,41 @@ export function onEachBackEnd(suite) {
 function open(server, program, options = {}) {
   const { url } = server;
   const name = randomUUID();
-  const diary = join(scratch(), "diary");
+  const folder = mkdtempSync(join(tmpdir(), "behest-"));
+  afterwards(() => rmSync(folder, { recursive: true, force: true }));
+  const diary = join(folder, "diary");
+  const release = () => writeFileSync(`${diary}.go`, "");
   const errors = [];
 
   const onError = (error) => errors.push(error.message);
-  const connect = (others = {}) =>
-    closedAfterwards(createQueue({ name, url, commands, onError, ...options, ...others }));
-  const rawBackEnd = url.startsWith("redis")
-    ? [{ connection: { url } }]
-    : [{ connection: { connectionString: url, migrate: true } }, bullmq.createPostgresBackend];
+  const connect = (others = {}) => {
+    const queue = createQueue({ name, url, commands, onError, ...options, ...others });
+    afterwards(() => release() ?? queue.close());
+    return queue;
+  };
+  const rawBackEnd = (others = {}) =>
+    url.startsWith("redis")
+      ? [{ connection: { url }, ...others }]
+      : [
+          { connection: { connectionString: url, migrate: true, max: 2 }, ...others },
+          bullmq.createPostgresBackend,
+        ];
+  const raw = (others = { skipMetasUpdate: true }) =>
+    closedAfterwards(new bullmq.Queue(name, ...rawBackEnd(others)));
+  let reader;
+  const log = async (id) => {
+    reader ??= raw();
+    return (await reader.getJobLogs(`job-${id}`)).logs;
+  };
 
   let over = false;
   const workers = [];
-  onTestFinished(() => {
+  afterwards(() => {
     over = true;
     for (const worker of workers) worker.kill("SIGKILL");
   });
   const startWorker = (settings = {}) => {
-    const given = JSON.stringify({ name, url, lockDuration: 1000, ...settings });
+    const given = JSON.stringify({ name, url, lockDuration: 2000, ...settings });
     const worker = fork(program, [given], { execArgv: [] });
     workers.push(worker.on("message", (message) => errors.push(message)));
     return worker;
@@ -79,6 +126,7 @@ function open(server, program, options = {}) {
 
   return {
     server,
+    name,
     queue: connect(),
     connect,
     /** What the queues and workers have reported. */
@@ -90,17 +138,16 @@ function open(server, program, options = {}) {
         .map((entry) => entry.event)
         .join(" "),
     /** Lets a step that is held go on. */
-    release: () => writeFileSync(`${diary}.go`, ""),
+    release,
     startWorker,
     /** Starts a worker, and another whenever it dies. */
     keepWorker,
     /** The same queue, as BullMQ shows it. */
-    raw: () => closedAfterwards(new bullmq.Queue(name, ...rawBackEnd)),
-    rawWorker: (handler) => closedAfterwards(new bullmq.Worker(name, handler, ...rawBackEnd)),
+    raw,
+    rawWorker: (handler) => closedAfterwards(new bullmq.Worker(name, handler, ...rawBackEnd())),
+    rawEvents: (others) => closedAfterwards(new bullmq.QueueEvents(name, ...rawBackEnd(others))),
+    /** A job's log, and the records in it that count. */
+    log,
+    records: async (id) => new History(await log(id)).records,
   };
-}
-
-function closedAfterwards(client) {
-  onTestFinished(() => client.close());
-  return client;
 }

@@ -6,18 +6,19 @@ import { z } from "zod";
 export function readDiary(path) {
   return existsSync(path)
     ? readFileSync(path, "utf8")
-        .trim()
         .split("\n")
+        .slice(0, -1)
         .map((line) => JSON.parse(line))
     : [];
 }
 
 /**
  * Writes an event to the file at `context.diary`, then acts as the context says: `die` counts how
- * often each event kills its worker, `freeze` stops the worker once, `hold` waits for a file.
+ * often each event kills its worker and `throws` how often it throws, `freeze` stops the worker
+ * once, `hold` waits for a file, and `heed` does so only until the signal aborts.
  */
 async function happen(command, event, details = {}) {
-  const { diary, die = {}, freeze, hold } = command.context;
+  const { diary, die = {}, throws = {}, freeze, hold, heed } = command.context;
   const before = readDiary(diary).filter((entry) => entry.event === event).length;
   const entry = { event, pid: process.pid, key: command.idempotencyKey, ...details };
   appendFileSync(diary, `${JSON.stringify(entry)}\n`);
@@ -25,6 +26,10 @@ async function happen(command, event, details = {}) {
   if (before < (die[event] ?? 0)) process.kill(process.pid, "SIGKILL");
   if (event === freeze && before === 0) process.kill(process.pid, "SIGSTOP");
   while (event === hold && !existsSync(`${diary}.go`)) await sleep(10);
+  while (event === heed && !existsSync(`${diary}.go`)) {
+    await sleep(10, undefined, { signal: command.signal });
+  }
+  if (before < (throws[event] ?? 0)) throw new Error(`${event} is down`);
 }
 
 export function step(name) {
@@ -130,7 +135,13 @@ async function audit(command, next) {
 
 export class Audited extends Flat.with({ use: [audit] }) {}
 
+/** Its second step waits for hours between attempts. */
+export class Patient extends Sequence.step(A).step(
+  class Waits extends B.with({ retry: { attempts: 3, delay: 1e7, maxDelay: 1e7 } }) {},
+) {}
+
 export const commands = [
+  Patient,
   Spoiled,
   Retried,
   Unsaved,

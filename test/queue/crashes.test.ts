@@ -21,9 +21,9 @@ const FORWARDS = ["A", "B", "C", "D", "E", "F"];
 const BACKWARDS = ["-E", "-D", "-C", "-B", "-A"];
 
 onEachBackEnd((open) => {
-  test("SIGKILL in any one step or undo repeats that one alone", async () => {
+  test.concurrent("SIGKILL in any one step or undo repeats that one alone", async () => {
     const { queue, diary, keepWorker } = open();
-    keepWorker({ lockDuration: 1500 });
+    keepWorker();
     const all = [...FORWARDS, ...BACKWARDS];
     await Promise.all(
       all.map(async (point) => {
@@ -49,7 +49,7 @@ onEachBackEnd((open) => {
     );
   });
 
-  test("a job survives a crash in every step, each of which keeps a key of its own", async () => {
+  test.concurrent("a job survives a crash in every step, each of which keeps a key of its own", async () => {
     const { queue, diary, keepWorker, entries, events } = open();
     keepWorker({ maxCrashes: 3 });
     const die = Object.fromEntries(FORWARDS.map((each) => [each, 1]));
@@ -64,12 +64,11 @@ onEachBackEnd((open) => {
     expect(keys).toEqual([...new Set(keys)].flatMap((key) => [key, key]));
   });
 
-  test("a parallel step that has finished does not run again when its sibling's worker dies", async () => {
-    const { queue, diary, keepWorker, events, release, raw } = open();
+  test.concurrent("a parallel step that has finished does not run again when its sibling's worker dies", async () => {
+    const { queue, diary, keepWorker, events, release, records } = open();
     const worker = keepWorker();
     const job = await queue.enqueue(Together, { diary, hold: "B" }, { id: "both" });
-    const stored = raw();
-    await until(async () => (await stored.getJob("job-both")).data.checkpoint);
+    await until(async () => events() === "A B" && (await records("both")).join().includes("by A"));
     worker.kill("SIGKILL");
     await once(worker, "exit");
     release();
@@ -77,21 +76,21 @@ onEachBackEnd((open) => {
     expect(events()).toBe("A B B C");
   });
 
-  test("a transactional sequence is one unit", async () => {
+  test.concurrent("a transactional sequence is one unit", async () => {
     const { queue, diary, keepWorker, events } = open();
     keepWorker();
     const { status } = await (await queue.enqueue(Unit, { diary, die: { C: 1 } })).outcome();
     expect([status, events()]).toEqual(["success", "A B C B C"]);
   });
 
-  test("a child that a step called by hand is undone by the next worker", async () => {
+  test.concurrent("a child that a step called by hand is undone by the next worker", async () => {
     const { queue, diary, keepWorker, events } = open();
     keepWorker();
     await (await queue.enqueue(ByHand, { diary, die: { C: 1 }, failAt: "C" })).outcome();
     expect(events()).toBe("A B C C -B -A");
   });
 
-  test("a step that kills every worker is given up, and what was done is undone", async () => {
+  test.concurrent("a step that kills every worker is given up, and what was done is undone", async () => {
     const { queue, diary, keepWorker, events } = open();
     keepWorker({ maxCrashes: 3 });
     const { status, reason } = await (
@@ -104,14 +103,14 @@ onEachBackEnd((open) => {
     expect(events()).toBe("A B C C C -B -A");
   });
 
-  test("a first step that kills every worker is given up too", async () => {
+  test.concurrent("a first step that kills every worker is given up too", async () => {
     const { queue, diary, keepWorker, events } = open();
     keepWorker({ maxCrashes: 2 });
     const outcome = await (await queue.enqueue(Flat, { diary, die: { A: 99 } })).outcome();
     expect([outcome.status, outcome.context.diary, events()]).toEqual(["error", diary, "A A"]);
   });
 
-  test("an undo that kills every worker is reported, and the others still run", async () => {
+  test.concurrent("an undo that kills every worker is reported, and the others still run", async () => {
     const { queue, diary, keepWorker, events } = open();
     keepWorker({ maxCrashes: 2 });
     const job = await queue.enqueue(Flat, { diary, failAt: "C", die: { "-B": 99 } });
@@ -122,7 +121,7 @@ onEachBackEnd((open) => {
     expect(events()).toBe("A B C -B -B -A");
   });
 
-  test("a job whose closing hook kills every worker still ends", async () => {
+  test.concurrent("a job whose closing hook kills every worker still ends", async () => {
     const { queue, diary, keepWorker, events } = open();
     keepWorker({ maxCrashes: 2 });
     const job = await queue.enqueue(DiesClosing, {
@@ -137,7 +136,7 @@ onEachBackEnd((open) => {
     expect(events()).toBe("A B -A onInterrupted onInterrupted");
   });
 
-  test.each([
+  test.concurrent.each([
     ["starts no further step", undefined, "success", "A B B C"],
     ["rolls nothing back", "B", "failure", "A B B -A"],
   ])("a frozen worker that wakes without its job %s", async (_, failAt, status, expected) => {
@@ -156,7 +155,7 @@ onEachBackEnd((open) => {
     expect(await job.outcome()).toEqual(outcome);
   });
 
-  test("a worker that wakes inside a plain command undoes none of its children", async () => {
+  test.concurrent("a worker that wakes inside a plain command undoes none of its children", async () => {
     const { queue, diary, startWorker, events } = open();
     const frozen = startWorker();
     const job = await queue.enqueue(Unsaved, { diary, freeze: "late" });
@@ -170,26 +169,25 @@ onEachBackEnd((open) => {
     expect(events()).toBe("A late A late B");
   });
 
-  test("a parallel group's first fault is the one that goes up after a takeover", async () => {
-    const { queue, diary, keepWorker, release, raw } = open();
+  test.concurrent("a parallel group's first fault is the one that goes up after a takeover", async () => {
+    const { queue, diary, keepWorker, release, records } = open();
     const worker = keepWorker();
     const job = await queue.enqueue(Spoiled, { diary, failAt: "B", hold: "C" }, { id: "x" });
-    const stored = raw();
-    await until(async () => (await stored.getJob("job-x")).data.checkpoint?.includes("AbortError"));
+    await until(async () => (await records("x")).join().includes("AbortError"));
     worker.kill("SIGKILL");
     await once(worker, "exit");
     release();
     expect(await job.outcome()).toMatchObject({ status: "failure", reason: "B says no" });
   });
 
-  test("retry.on still knows an exception's class after a takeover", async () => {
+  test.concurrent("retry.on still knows an exception's class after a takeover", async () => {
     const { queue, diary, keepWorker, events } = open();
     keepWorker();
     const { status } = await (await queue.enqueue(Retried, { diary, die: { "-A": 1 } })).outcome();
     expect([status, events()]).toEqual(["success", "A -A -A A"]);
   });
 
-  test("an unlisted child is warned of, and no class with its name is undone in its place", async () => {
+  test.concurrent("an unlisted child is warned of, and no class with its name is undone in its place", async () => {
     const { queue, diary, keepWorker, events, errors } = open();
     keepWorker();
     const job = await queue.enqueue(Namesake, { diary, die: { C: 1 }, failAt: "C" });
@@ -198,19 +196,19 @@ onEachBackEnd((open) => {
     expect([events(), errors[0]]).toEqual(["A B C C -A", error.message]);
   });
 
-  test("middleware that changes the run on every worker does not hide the crashes", async () => {
+  test.concurrent("middleware that changes the run on every worker does not hide the crashes", async () => {
     const { queue, diary, keepWorker, events } = open();
     keepWorker({ maxCrashes: 2 });
     await (await queue.enqueue(Audited, { diary, failAt: "C", die: { "-B": 9 } })).outcome();
     expect(events()).toBe("A B C -B -B -A");
   });
 
-  test("a step that outlasts the lock keeps its job", async () => {
+  test.concurrent("a step that outlasts the lock keeps its job", async () => {
     const { queue, diary, startWorker, events, release } = open();
-    startWorker({ lockDuration: 1500, concurrency: 2 });
+    startWorker({ concurrency: 2 });
     const job = await queue.enqueue(Flat, { diary, hold: "B" });
     await until(() => events() === "A B");
-    await sleep(4000);
+    await sleep(4500);
     release();
     expect([(await job.outcome()).status, events()]).toEqual(["success", "A B C"]);
   });
@@ -233,9 +231,9 @@ onEachBackEnd((open) => {
     expect((await (await queue.enqueue(Flat, { diary })).outcome()).status).toBe("success");
   });
 
-  test("close() lets a running job finish, takes no other, and lets the process end", async () => {
+  test.concurrent("close() lets a running job finish, takes no other, and lets the process end", async () => {
     const { queue, diary, startWorker, events, release } = open();
-    const worker = startWorker({ lockDuration: 1500 });
+    const worker = startWorker();
     const job = await queue.enqueue(Flat, { diary, hold: "B" });
     await queue.enqueue(Flat, { diary });
     await until(() => events() === "A B");

@@ -237,7 +237,7 @@ onEachBackEnd((open) => {
   test("a job that a worker does not know is refused and kept, for one that does", async () => {
     const { queue, connect, raw } = open();
     const old = connect({ commands: [] });
-    old.work();
+    old.work({ refuseAfter: 0 });
     const job = await queue.enqueue(Echo, { value: 1 }, { id: "new" });
     await expect(job.outcome()).rejects.toThrow("Echo is not among this worker's commands");
     await old.close();
@@ -253,7 +253,7 @@ onEachBackEnd((open) => {
     await once(startWorker(), "exit");
 
     const changed = connect({ commands: [named("Flat", Sequence.step(B).step(A).step(C))] });
-    changed.work({ lockDuration: 600 });
+    changed.work({ lockDuration: 600, refuseAfter: 0 });
     await expect(job.outcome()).rejects.toThrow("the steps of Flat have changed");
     await changed.close();
     expect(events()).toBe("A B C");
@@ -270,7 +270,7 @@ onEachBackEnd((open) => {
     const { queue, raw } = open();
     const stored = raw();
     await stored.add("Echo", data, { jobId: "job-x" });
-    queue.work();
+    queue.work({ refuseAfter: 0 });
     await expect((await queue.job("x")).outcome()).rejects.toThrow(message);
     expect((await stored.getJob("job-x")).data).toEqual(data);
   });

@@ -1,0 +1,39 @@
+import type { BackendFactory, QueueBaseOptions } from "bullmq";
+import type { BullModule } from "./peers.js";
+
+/** What differs between Redis and PostgreSQL. */
+export interface Driver {
+  readonly bullmq: BullModule;
+  /** For messages, so with no password. */
+  readonly address: string;
+  /** The queue's name in BullMQ. */
+  readonly name: string;
+  open(): Connections;
+}
+
+/** The connections of one queue's producer and workers. */
+export interface Connections {
+  readonly backend: BackendFactory | undefined;
+  optionsFor(role: "producer" | "worker"): QueueBaseOptions;
+  /** Makes the server ready for BullMQ. */
+  prepare(): Promise<void>;
+  /** Ends those that BullMQ's clients leave open. */
+  close(): Promise<void>;
+}
+
+export interface DriverSettings {
+  /** A safe name. */
+  readonly name: string;
+  readonly prefix: string | undefined;
+  readonly timeout: number;
+}
+
+/** `scheme://host:port` */
+export function addressOf(url: string): string {
+  const [, scheme, host] = /^(\w+:)\/\/(?:.*@)?([^/?#]*)/.exec(url) ?? [];
+  return scheme ? `${scheme}//${host}` : "the given address";
+}
+
+export function queryOf(url: string): URLSearchParams {
+  return new URLSearchParams(/\?([^#]*)/.exec(url)?.[1]);
+}

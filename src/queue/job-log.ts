@@ -1,0 +1,65 @@
+import { type Entry, History, lineOf } from "./history.js";
+import type { Lease } from "./lease.js";
+import type { Producer } from "./server.js";
+import type { BullJob } from "./stored-job.js";
+
+/**
+ * A job's log, as the worker that holds the job follows it. An append gives the log's length, and
+ * so tells of a cancellation, or of another worker's turn, with no request of its own.
+ */
+export class JobLog {
+  readonly history: History;
+  #length = 0;
+
+  constructor(
+    private readonly job: BullJob,
+    private readonly producer: Producer,
+    private readonly lease: Lease,
+    /** Called when others' lines have been read. */
+    private readonly onNews: () => void,
+  ) {
+    this.history = new History([], job.data?.crashes);
+  }
+
+  get length(): number {
+    return this.#length;
+  }
+
+  append(entry: Entry, body?: string): Promise<void> {
+    let length: number | undefined;
+    return this.lease.send(async () => {
+      length ??= await this.job.log(lineOf(entry, body));
+      if (length <= this.#length) return this.#onCut();
+      if (length > this.#length + 1) return this.#read();
+      this.#length = length;
+      this.history.add(entry, body);
+    });
+  }
+
+  catchUp(): Promise<void> {
+    return this.lease.send(() => this.#read());
+  }
+
+  async #read(): Promise<void> {
+    const { logs, count } = await this.producer.getJobLogs(this.job.id, this.#length);
+    if (count < this.#length) return this.#onCut();
+    this.#length += logs.length;
+    for (const line of logs) this.history.read(line);
+    this.onNews();
+  }
+
+  #onCut(): void {
+    this.lease.lose("lines are gone from its log");
+  }
+}
+
+const TAIL = 4;
+
+/** The history as far back as is needed to say where a job stands. */
+export async function recentHistory(producer: Producer, id: string): Promise<History> {
+  for (let length = TAIL; ; length *= 8) {
+    const { logs, count } = await producer.getJobLogs(id, 0, length - 1, false);
+    const history = new History(logs.reverse());
+    if (history.steps !== undefined || count <= length) return history;
+  }
+}

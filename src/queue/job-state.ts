@@ -1,0 +1,49 @@
+import type { History } from "./history.js";
+import { recentHistory } from "./job-log.js";
+import type { JobState } from "./options.js";
+import type { Producer } from "./server.js";
+import type { BullJob } from "./stored-job.js";
+
+/** A job as it stands on the server. */
+export interface Found {
+  readonly state: JobState;
+  readonly job: BullJob;
+  readonly history: History;
+}
+
+export function hasEnded(state: JobState): boolean {
+  return state === "finished" || state === "stuck" || state === "refused";
+}
+
+export async function find(producer: Producer, id: string): Promise<Found | undefined> {
+  for (;;) {
+    const stored = await producer.getJobState(id);
+    if (stored === "unknown") return undefined;
+    const history = await recentHistory(producer, id);
+    const job = (await producer.getJob(id)) as BullJob | undefined;
+    if (!job) return undefined;
+    const state = stateOf(stored, history);
+    // Otherwise it has been retried between the reads.
+    if (!hasEnded(state) || job.finishedOn) return { state, job, history };
+  }
+}
+
+/** `stored` is BullMQ's name for where the job is. */
+export function stateOf(stored: string, { ending, refused }: History): JobState {
+  if (stored === "active") return "running";
+  if (stored === "delayed") return "delayed";
+  if (stored === "completed") return "finished";
+  if (stored !== "failed") return "waiting";
+  if (refused || !ending) return "refused";
+  return ending.entry.stuck ? "stuck" : "finished";
+}
+
+/** Puts a waiting job before the others of a priority, by default its own. */
+export async function moveToFront(
+  producer: Producer,
+  id: string,
+  priority?: number,
+): Promise<void> {
+  const job = await producer.getJob(id);
+  await job?.changePriority({ priority: priority ?? job.priority, lifo: true });
+}

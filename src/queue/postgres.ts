@@ -1,0 +1,93 @@
+import type { BackendFactory, ConnectionOptions, PostgresConnection } from "bullmq";
+import type { PoolConfig } from "pg";
+import { describe } from "../outcome/exception.js";
+import { toSafeName } from "../text/safe-name.js";
+import { addressOf, type Driver, type DriverSettings, queryOf } from "./driver.js";
+import { type BullModule, loadBullMQ } from "./peers.js";
+
+export function postgresDriver(given: object, { name, prefix, timeout }: DriverSettings): Driver {
+  if (typeof (given as { query?: unknown }).query === "function") {
+    throw new TypeError(
+      'createQueue: option "connection.postgres" must be the options for a pool, and not a pool',
+    );
+  }
+  const bullmq = loadBullMQ("pg");
+  const config = { connectionTimeoutMillis: timeout, ...withOptionsApart(given) };
+  const { connectionString, host = "localhost", port = 5432 } = config;
+
+  return {
+    bullmq,
+    address: connectionString ? addressOf(connectionString) : `postgres://${host}:${port}`,
+    // BullMQ has no prefix on PostgreSQL. No safe name holds a dot.
+    name: prefix === undefined ? name : `${toSafeName(prefix)}.${name}`,
+    open() {
+      /** One pool for the producer and the workers, which none of them may close. */
+      class Shared extends bullmq.PostgresConnection {
+        override async close(): Promise<void> {}
+        end(): Promise<void> {
+          return super.close();
+        }
+      }
+      // The timeout drops a connection that has gone silent, which would keep its place for good.
+      const shared = new Shared({ query_timeout: timeout, ...config } as never).setMaxListeners(0);
+      const backend: BackendFactory = (queue, options, { withBlockingConnection } = {}) => {
+        const listener = withBlockingConnection ? queue : undefined;
+        return new bullmq.PostgresQueueBackend(shared, queue, options as never, true, listener);
+      };
+      return {
+        backend,
+        optionsFor: () => ({ connection: {} as ConnectionOptions }),
+        async prepare() {
+          if (await isBehind(bullmq, shared)) await migrate(bullmq, config, timeout);
+        },
+        close: () => shared.end(),
+      };
+    },
+  };
+}
+
+/** `options` in a URL would replace those by which BullMQ finds its schema. */
+function withOptionsApart(config: PoolConfig): PoolConfig {
+  const { connectionString = "" } = config;
+  const query = queryOf(connectionString);
+  const options = query.get("options");
+  if (options === null) return config;
+  query.delete("options");
+  return { ...config, options, connectionString: connectionString.replace(/\?.*/, `?${query}`) };
+}
+
+/** It only reads, so it needs no rights to change the schema, and no lock that a backup holds. */
+async function isBehind(
+  bullmq: BullModule,
+  { pool, schema }: PostgresConnection,
+): Promise<boolean> {
+  try {
+    return (await bullmq.assertSchemaCompatibility(pool, schema)) < bullmq.LATEST_SCHEMA_VERSION;
+  } catch (error) {
+    if (error instanceof bullmq.SchemaMigrationRequiredError) return true;
+    throw error;
+  }
+}
+
+/** A migration may take as long as it needs, but the server ends one that only waits for a lock. */
+async function migrate(bullmq: BullModule, config: PoolConfig, timeout: number): Promise<void> {
+  const connection = new bullmq.PostgresConnection(config as never);
+  try {
+    const client = await connection.pool.connect();
+    // A connection that breaks also rejects its query.
+    client.on("error", () => undefined);
+    try {
+      await client.query("SELECT set_config('lock_timeout', $1, false)", [`${timeout}`]);
+      await bullmq.runMigrations(client, connection.schema);
+    } finally {
+      client.release(true);
+    }
+  } catch (cause) {
+    const why = describe(cause).message;
+    throw new Error(`BullMQ's tables are missing or behind, and migrating them failed: ${why}`, {
+      cause,
+    });
+  } finally {
+    await connection.close();
+  }
+}

@@ -1,0 +1,154 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import type { Services } from "../context/services.js";
+import type { Catalogue, JobHost } from "./checkpoint/index.js";
+import type { History, Retry } from "./history.js";
+import { JobLog } from "./job-log.js";
+import { Lease } from "./lease.js";
+import type { Producer } from "./server.js";
+import type { BullJob } from "./stored-job.js";
+
+/** What a worker gives to each job that it runs. */
+export interface WorkerContext {
+  readonly catalogue: Catalogue;
+  readonly services: Partial<Services> | undefined;
+  readonly lockDuration: number;
+  readonly maxCrashes: number;
+  readonly refuseAfter: number;
+  readonly maxPayloadBytes: number;
+  readonly maxJobBytes: number;
+  /** Tells the user of a trouble that is the worker's, and no job's outcome. */
+  report(error: Error): void;
+  /** Makes `close()` wait for a body that runs on after its job has ended. */
+  linger(body: Promise<unknown>): void;
+}
+
+/** How often a job looks for a cancellation and shows its progress, in milliseconds. */
+export const WATCH_EVERY = 400;
+
+/** The turn within which code runs, if any. */
+export const currentTurn = new AsyncLocalStorage<Turn>();
+
+/** One worker's time with one job. */
+export class Turn implements JobHost {
+  readonly catalogue: Catalogue;
+  readonly services: Partial<Services> | undefined;
+  readonly maxPayloadBytes: number;
+  readonly maxJobBytes: number;
+  readonly parkAfter: number;
+  readonly cancellation: Lease;
+  readonly log: JobLog;
+  readonly history: History;
+  /** Its place among the job's turns, from 1. It is 0 until the turn has begun. */
+  number = 0;
+  handingOver = false;
+  /** When the worker was told to close. */
+  closingSince: number | undefined;
+  /** It has stopped in mid-step, and the job is to go to another worker. */
+  givenUp = false;
+  #nextIndex = 0;
+  #shownSteps = 0;
+  #looking = false;
+  #over = false;
+  #watcher: ReturnType<typeof setInterval> | undefined;
+
+  constructor(
+    readonly job: BullJob,
+    readonly token: string,
+    producer: Producer,
+    readonly worker: WorkerContext,
+  ) {
+    this.catalogue = worker.catalogue;
+    this.services = worker.services;
+    this.maxPayloadBytes = worker.maxPayloadBytes;
+    this.maxJobBytes = worker.maxJobBytes;
+    this.parkAfter = worker.lockDuration;
+    this.cancellation = new Lease(job, token, worker.lockDuration, worker.report);
+    this.log = new JobLog(job, producer, this.cancellation, () => this.#heed());
+    this.history = this.log.history;
+  }
+
+  get lost(): boolean {
+    return this.givenUp || this.cancellation.lost;
+  }
+
+  /** From this line of the log on, what earlier turns write does not count. */
+  async begin(outline: string, retry?: Retry): Promise<void> {
+    const { attemptsStarted, stalledCounter: stalls, processedOn = 0 } = this.job;
+    // The job may have been long on its way here, or someone has reset BullMQ's count of turns.
+    const isLate = Date.now() - processedOn > this.worker.lockDuration / 4;
+    if (isLate || this.history.turn >= attemptsStarted) await this.cancellation.confirm();
+    const turn = Math.max(attemptsStarted, this.history.turn + 1);
+    await this.log.append({ is: "turn", turn, outline, stalls, retry });
+    this.number = turn;
+    this.#nextIndex = this.history.records.length;
+    if (this.closingSince !== undefined) this.#excuse();
+  }
+
+  /** From now on it acts on what others log, and on what they have logged already. */
+  watch(): void {
+    this.#watcher = setInterval(() => void this.#look(), WATCH_EVERY);
+    this.#heed();
+  }
+
+  append(record: string, progress: { finishedSteps: number; advanced: boolean }): Promise<void> {
+    if (this.givenUp) return Promise.resolve();
+    const { finishedSteps: steps, advanced } = progress;
+    const index = this.#nextIndex++;
+    return this.log.append({ is: "record", turn: this.number, index, steps, advanced }, record);
+  }
+
+  report(error: Error): void {
+    this.worker.report(error);
+  }
+
+  linger(body: Promise<unknown>): void {
+    this.worker.linger(body);
+  }
+
+  /** The worker is closing. */
+  close(handOver: boolean): void {
+    this.handingOver ||= handOver;
+    if (this.closingSince !== undefined) return;
+    this.closingSince = Date.now();
+    if (this.number > 0) this.#excuse();
+  }
+
+  /** Stops the run as if its worker had died: nothing is undone, and the step will run again. */
+  giveUp(reason: Error): void {
+    if (this.#over) return;
+    this.givenUp = true;
+    this.cancellation.abort(reason);
+  }
+
+  /** It is for dashboards only, so no job waits for it, and a failure is let pass. */
+  showProgress(finishedSteps: number): void {
+    if (finishedSteps === this.#shownSteps || this.lost) return;
+    this.#shownSteps = finishedSteps;
+    this.linger(this.job.updateProgress({ finishedSteps }).catch(() => undefined));
+  }
+
+  release(): void {
+    this.#over = true;
+    clearInterval(this.#watcher);
+    this.cancellation.release();
+  }
+
+  #heed(): void {
+    if (!this.#watcher) return;
+    if (this.history.turn > this.number) this.cancellation.lose("another worker has taken it");
+    else if (this.history.cancelled)
+      this.cancellation.abort(new DOMException("The job was cancelled", "AbortError"));
+  }
+
+  #excuse(): void {
+    void this.log.append({ is: "closing", turn: this.number });
+  }
+
+  async #look(): Promise<void> {
+    if (this.#looking) return;
+    this.#looking = true;
+    this.showProgress(this.history.steps ?? 0);
+    await this.log.catchUp();
+    this.#looking = false;
+  }
+}
