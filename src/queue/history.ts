@@ -13,6 +13,8 @@ export type Entry =
   | { is: "record"; turn: number; index: number; steps: number; advanced: boolean }
   /** The worker is closing, so its death would not be the job's fault. */
   | { is: "closing"; turn: number }
+  /** The worker has stopped in the middle of a step. */
+  | { is: "interrupted"; turn: number }
   | Ended
   | { is: "cancel"; attempts: number }
   /** A worker that cannot run the job has put it back, for the first time. */
@@ -49,6 +51,8 @@ export class History {
   steps: number | undefined;
   /** How many workers have died since the job last advanced. */
   crashes = 0;
+  /** Whether a worker has died or stopped in mid-step since the job last advanced. */
+  interrupted = false;
   /** A retry that was asked for, and is in no record yet. */
   retry: Retry | undefined;
   ending: { readonly entry: Ended; readonly outcome: string } | undefined;
@@ -94,10 +98,13 @@ export class History {
       case "closing":
         this.#closing = true;
         break;
+      case "interrupted":
+        this.interrupted = true;
+        break;
       case "ended":
         this.ending = { entry, outcome: body };
         this.steps = entry.steps;
-        this.cancelled = this.refused = false;
+        this.cancelled = this.refused = this.interrupted = false;
         this.retry = undefined;
         break;
       case "cancel":
@@ -116,6 +123,7 @@ export class History {
   #begin({ outline, stalls, retry }: Entry & { is: "turn" }): void {
     const deaths = Math.max(0, stalls - this.#stalls - (this.#closing ? 1 : 0));
     this.crashes = retry ? 0 : this.crashes + deaths;
+    this.interrupted ||= !retry && this.#turnOutline !== undefined && stalls > this.#stalls;
     this.#stalls = stalls;
     this.#turnOutline = outline;
     this.#closing = this.refused = false;
@@ -132,6 +140,8 @@ export class History {
     this.records.push(body);
     this.outline = this.#turnOutline;
     this.retry = undefined;
-    if (advanced) this.crashes = 0;
+    if (!advanced) return;
+    this.crashes = 0;
+    this.interrupted = false;
   }
 }

@@ -5,11 +5,12 @@ import type { BullJob } from "./stored-job.js";
 const RETRY_AFTER = 200;
 
 /**
- * A worker's hold on a job, which aborts when the job is no longer its own. BullMQ's renewal goes
+ * A worker's hold on a job, which it may lose. BullMQ's renewal goes
  * by job id, so a handler that has lost a job would, on ending, stop the renewal for the handler
  * that took it over in the same worker.
  */
-export class Lease extends Cancellation {
+export class Lease {
+  readonly cancellation = new Cancellation();
   readonly #timer: ReturnType<typeof setInterval>;
   /** When the last renewal that succeeded was asked for. */
   #renewedAt = Date.now();
@@ -23,7 +24,6 @@ export class Lease extends Cancellation {
     private readonly duration: number,
     private readonly report: (error: Error) => void,
   ) {
-    super([]);
     // A renewal that fails just lets the lock run out.
     this.#timer = setInterval(
       () => this.lost || this.#renew().catch(() => undefined),
@@ -35,10 +35,6 @@ export class Lease extends Cancellation {
   get lost(): boolean {
     if (Date.now() - this.#renewedAt > this.duration) this.lose("its lock was not renewed in time");
     return this.#state === "lost";
-  }
-
-  override get aborted(): boolean {
-    return this.lost || super.aborted;
   }
 
   /** Resolves when a request has succeeded or the job is lost. Requests go one at a time. */
@@ -64,12 +60,12 @@ export class Lease extends Cancellation {
     const error = new Error(`This worker has lost the job ${this.job.id}: ${why}`, { cause });
     this.#state = "lost";
     clearInterval(this.#timer);
-    this.abort(error);
+    this.cancellation.abort(error);
     this.#wake?.();
     this.report(error);
   }
 
-  override release(): void {
+  release(): void {
     if (this.#state === "held") this.#state = "released";
     clearInterval(this.#timer);
   }

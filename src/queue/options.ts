@@ -10,8 +10,8 @@ import {
   TEXT,
 } from "../command/check-options.js";
 import { isCommandType } from "../command/definition.js";
+import type { CommandType } from "../command/types.js";
 import type { Services } from "../context/services.js";
-import type { CommandType } from "../execution/scope.js";
 import { reasonFor } from "../outcome/exception.js";
 import { LONGEST_DELAY } from "../policies/policy.js";
 import { printable } from "../text/printable.js";

@@ -1,11 +1,11 @@
 import type { JobsOptions as BullJobOptions } from "bullmq";
 import { v7 } from "uuid";
 import { checkOptions } from "../command/check-options.js";
-import { checkCommandType } from "../command/children.js";
 import type { Command } from "../command/command.js";
 import { nameOf } from "../command/definition.js";
 import type { Empty, NeedsOf } from "../command/shapes.js";
-import type { CommandType } from "../execution/scope.js";
+import { checkCommandType } from "../command/steps.js";
+import type { CommandType } from "../command/types.js";
 import { toSafeName } from "../text/safe-name.js";
 import { Catalogue, payloadFor } from "./checkpoint/index.js";
 import type { Job } from "./job.js";

@@ -1,4 +1,4 @@
-import type { CommandType } from "../execution/scope.js";
+import type { CommandType } from "../command/types.js";
 import { describe } from "../outcome/exception.js";
 import { printable } from "../text/printable.js";
 import { fromSafeName } from "../text/safe-name.js";
@@ -58,9 +58,9 @@ async function begin(turn: Turn): Promise<CommandType | string> {
   if (typeof known === "string") return known;
   if (job.data.format !== FORMAT) {
     // A worker that reads only format 1 would miss the records, and run their steps again.
-    await turn.cancellation.confirm();
+    await turn.lease.confirm();
     const data = { ...job.data, format: FORMAT, enqueuedAs: 1 as const };
-    await turn.cancellation.send(() => job.updateData(data));
+    await turn.lease.send(() => job.updateData(data));
   }
   await turn.begin(catalogue.outlineOf(known), retryAskedOf(turn));
   // The turn before may have added a record meanwhile.
@@ -88,8 +88,12 @@ function retryAskedOf({ job, history }: Turn): Retry | undefined {
 
 function run(turn: Turn, type: CommandType): Promise<Ending> {
   const { job, history } = turn;
-  const { payload, checkpoint } = job.data;
-  const input = { type, cmdId: cmdIdOf(job), payload, checkpoint, records: [...history.records] };
+  const { payload, checkpoint, enqueuedAs } = job.data;
+  const records = [...history.records];
+  // The workers of format 1 logged no turns.
+  const diedUnlogged = enqueuedAs === 1 && records.length === 0 && job.stalledCounter > 0;
+  const interrupted = history.interrupted || diedUnlogged;
+  const input = { type, cmdId: cmdIdOf(job), payload, checkpoint, records, interrupted };
   const { crashes, retry = "goOn" } = history;
   const intent: Intent =
     crashes >= turn.worker.maxCrashes ? { do: "stepAround", crashes } : { do: retry };

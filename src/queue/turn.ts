@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { Services } from "../context/services.js";
+import type { Cancellation } from "../policies/cancellation.js";
 import type { Catalogue, JobHost } from "./checkpoint/index.js";
 import type { History, Retry } from "./history.js";
 import { JobLog } from "./job-log.js";
@@ -35,7 +36,8 @@ export class Turn implements JobHost {
   readonly maxPayloadBytes: number;
   readonly maxJobBytes: number;
   readonly parkAfter: number;
-  readonly cancellation: Lease;
+  readonly lease: Lease;
+  readonly cancellation: Cancellation;
   readonly log: JobLog;
   readonly history: History;
   /** Its place among the job's turns, from 1. It is 0 until the turn has begun. */
@@ -62,13 +64,14 @@ export class Turn implements JobHost {
     this.maxPayloadBytes = worker.maxPayloadBytes;
     this.maxJobBytes = worker.maxJobBytes;
     this.parkAfter = worker.lockDuration;
-    this.cancellation = new Lease(job, token, worker.lockDuration, worker.report);
-    this.log = new JobLog(job, producer, this.cancellation, () => this.#heed());
+    this.lease = new Lease(job, token, worker.lockDuration, worker.report);
+    this.cancellation = this.lease.cancellation;
+    this.log = new JobLog(job, producer, this.lease, () => this.#heed());
     this.history = this.log.history;
   }
 
   get lost(): boolean {
-    return this.givenUp || this.cancellation.lost;
+    return this.givenUp || this.lease.lost;
   }
 
   /** From this line of the log on, what earlier turns write does not count. */
@@ -76,7 +79,7 @@ export class Turn implements JobHost {
     const { attemptsStarted, stalledCounter: stalls, processedOn = 0 } = this.job;
     // The job may have been long on its way here, or someone has reset BullMQ's count of turns.
     const isLate = Date.now() - processedOn > this.worker.lockDuration / 4;
-    if (isLate || this.history.turn >= attemptsStarted) await this.cancellation.confirm();
+    if (isLate || this.history.turn >= attemptsStarted) await this.lease.confirm();
     const turn = Math.max(attemptsStarted, this.history.turn + 1);
     await this.log.append({ is: "turn", turn, outline, stalls, retry });
     this.number = turn;
@@ -115,8 +118,9 @@ export class Turn implements JobHost {
 
   /** Stops the run as if its worker had died: nothing is undone, and the step will run again. */
   giveUp(reason: Error): void {
-    if (this.#over) return;
+    if (this.#over || this.givenUp) return;
     this.givenUp = true;
+    void this.log.append({ is: "interrupted", turn: this.number });
     this.cancellation.abort(reason);
   }
 
@@ -130,12 +134,12 @@ export class Turn implements JobHost {
   release(): void {
     this.#over = true;
     clearInterval(this.#watcher);
-    this.cancellation.release();
+    this.lease.release();
   }
 
   #heed(): void {
     if (!this.#watcher) return;
-    if (this.history.turn > this.number) this.cancellation.lose("another worker has taken it");
+    if (this.history.turn > this.number) this.lease.lose("another worker has taken it");
     else if (this.history.cancelled)
       this.cancellation.abort(new DOMException("The job was cancelled", "AbortError"));
   }

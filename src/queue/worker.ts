@@ -147,7 +147,7 @@ export class Worker {
 
   /** Neither move counts as a crash or an attempt. */
   async #putBack(turn: Turn, { delay, why }: Next & { to: "queue" }): Promise<void> {
-    const { job, token, cancellation: lease } = turn;
+    const { job, token, lease } = turn;
     if (why !== undefined && !this.#declinedFor.has(why)) {
       this.#declinedFor.add(why);
       this.#report(new Error(`Left the job ${job.id} to other workers: ${shown(why).reason}`));

@@ -47,7 +47,7 @@ onEachBackEnd((open) => {
   });
 
   describe.concurrent("closing", () => {
-    test.skip("a hand-over stops at the next checkpoint, goes first, and is no crash", async () => {
+    test("a hand-over stops at the next checkpoint, goes first, and is no crash", async () => {
       const { queue, connect, diary, events, release } = open();
       const first = connect();
       first.work();
@@ -118,7 +118,7 @@ onEachBackEnd((open) => {
       expect(await waiting).toMatch("had not ended");
     });
 
-    test.skip("a long delay before a retry frees the worker, and the attempts are counted on", async () => {
+    test("a long delay before a retry frees the worker, and the attempts are counted on", async () => {
       const { queue, connect, diary, events, raw } = open();
       const context = { diary, throws: { B: 99 } };
       const job = await queue.enqueue(Patient, context, { id: "x" });

@@ -105,17 +105,17 @@ onEachBackEnd((open) => {
       expect(events()).toBe("A B -B -A");
     });
 
-    test("a job whose worker has died is rolled back by the next", async () => {
+    test("a job whose worker has died is rolled back by the next, with the step that was cut off", async () => {
       const { queue, diary, events, startWorker } = open();
       const job = await queue.enqueue(Flat, { diary, die: { C: 1 } });
       await once(startWorker(), "exit");
       expect(await job.cancel()).toBe(true);
       queue.work({ lockDuration: 3000 });
       expect(await job.outcome()).toMatchObject(CANCELLED);
-      expect(events()).toBe("A B C -B -A");
+      expect(events()).toBe("A B C C -C -B -A");
     });
 
-    test.skip("a job that is parked for a retry is rolled back at once", async () => {
+    test("a job that is parked for a retry is rolled back at once", async () => {
       const { queue, diary, events } = open();
       queue.work();
       const job = await queue.enqueue(Patient, { diary, throws: { B: 9 } });
@@ -138,7 +138,7 @@ onEachBackEnd((open) => {
   });
 
   describe.concurrent("retry", () => {
-    test.skip.each([
+    test.each([
       ["job.retry()", (job) => job.retry()],
       ["BullMQ's retry", async (_, stored) => (await stored.getJob("job-x")).retry()],
     ])("a stuck job shows why, and %s runs only the undos that are left", async (_, retry) => {
@@ -169,7 +169,7 @@ onEachBackEnd((open) => {
       expect(new Set(keys).size).toBe(1);
     });
 
-    test.skip("a job that ended error starts anew, with new keys only for what was undone", async () => {
+    test("a job that ended error starts anew, with new keys only for what was undone", async () => {
       const { queue, diary, events, entries, raw } = open();
       queue.work();
       const job = await queue.enqueue(Flat, { diary, throws: { B: 1 } }, { id: "x" });
