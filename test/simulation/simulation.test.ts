@@ -1,0 +1,30 @@
+import { expect, test } from "vitest";
+import { accountOf, simulate } from "./simulate.js";
+
+const SIGHTS = {
+  success: ({ root }) => root.isSuccess(),
+  fault: ({ root }) => root.isBad(),
+  "success on a later attempt": ({ root }) => root.isSuccess() && root.attempt > 1,
+  timeout: ({ root }) => root.cause?.name === "TimeoutError",
+  cancellation: ({ root }) => root.cause?.name === "AbortError",
+  deadlock: ({ world }) => world.deadlocked,
+  "failed undo": ({ world }) => world.failedUndos.length > 0,
+  "lost reply": ({ world }) => world.effects.some(({ replies }) => replies === 0),
+  "shared charge": ({ world }) => world.effects.some(({ replies }) => replies > 1),
+};
+
+test("the world agrees with the outcome, whatever fails and whenever", async () => {
+  const seen = Object.fromEntries(Object.keys(SIGHTS).map((sight) => [sight, 0]));
+  for (let seed = 0; seed < 5000; seed++) {
+    const run = await simulate(seed);
+    if (run.problems.length > 0) expect.fail(accountOf(run));
+    for (const [sight, shows] of Object.entries(SIGHTS)) if (shows(run)) seen[sight]++;
+  }
+  for (const [sight, times] of Object.entries(seen)) expect(times, sight).toBeGreaterThan(30);
+});
+
+test("a seed gives the same schedule each time", async () => {
+  for (let seed = 0; seed < 500; seed += 7) {
+    expect(accountOf(await simulate(seed))).toBe(accountOf(await simulate(seed)));
+  }
+});
