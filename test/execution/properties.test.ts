@@ -63,6 +63,10 @@ test("finished work is kept or undone exactly once, whatever fails and whenever"
 
         const undos = eventsOf(command, "undo").length;
         const doomed = doomOf(command, record);
+        if (command.toJSON().command === "compute") {
+          expect(command.isRolledBack()).toBe(Boolean(doomed) && command.isSuccess());
+          continue;
+        }
         if (command.isSuccess()) expect(undos).toBe(doomed ? 1 : 0);
         else if (command instanceof Sequence)
           expect(undos).toBeLessThanOrEqual(record.late.has(command) ? 1 : 0);
@@ -96,7 +100,8 @@ test("finished work is kept or undone exactly once, whatever fails and whenever"
       for (const { error, command, attempt } of record.thrown) {
         const retried = attempt < command.attempt;
         const reported =
-          command.cause === error || root.suppressedErrors.some((entry) => entry.error === error);
+          [command.cause, command.cause?.cause].includes(error) ||
+          root.suppressedErrors.some((entry) => entry.error === error);
         expect(retried || reported).toBe(true);
       }
       expect(root.suppressedErrors).toEqual(record.suppressed);

@@ -23,6 +23,9 @@ const traits = {
   wait,
   optional: rarely(fc.constant(true), 4),
   attempts: rarely(fc.integer({ min: 2, max: 3 }), 5),
+  attemptTimeout: rarely(fc.integer({ min: 1, max: 6 }), 3),
+  asksDelay: rarely(fc.constant(true), 3),
+  renamed: rarely(fc.constant(true), 5),
   timeout: rarely(fc.integer({ min: 1, max: 15 }), 8),
   transactional: rarely(fc.constant(true), 10),
   brokenHook: rarely(fc.constantFrom(...HOOKS), 6),
@@ -30,13 +33,42 @@ const traits = {
   ending: rarely(fc.constantFrom("fail", "noop", "throw", "failure", "flaky", "heed"), 4),
 };
 
-/** A tree of commands, sequences and parallel groups, with faults and waits all over it. */
+/** The ways to make a sequence of `[type, options]` pairs. */
+const CHAINS = {
+  sequence: (base, steps) => steps.reduce((chain, step) => chain.step(...step), base),
+  parallel: (base, steps, { wait }) =>
+    base.parallel(
+      steps.map(([type]) => type),
+      { concurrency: wait || 9 },
+    ),
+  each: (base, steps, { wait }) =>
+    steps.reduce(
+      (chain, [type, { optional }], at) =>
+        chain.each(type, {
+          inputs: () => Array.from({ length: (at + wait) % 3 }, (_, turn) => ({ turn })),
+          collect: "turns",
+          concurrency: wait || undefined,
+          optional,
+        }),
+      base,
+    ),
+  choose: (base, steps) =>
+    steps.reduce(
+      (chain, [type], at) =>
+        chain
+          .compute(async () => ({ arm: at }))
+          .choose(({ arm }) => arm, { 0: type, 1: null }, { otherwise: type }),
+      base,
+    ),
+};
+
+/** A tree of commands and of sequences with each kind of stage, with faults and waits all over it. */
 export const trees = fc.letrec((tie) => ({
   tree: fc.oneof({ maxDepth: 3, depthSize: "small" }, tie("parent"), tie("leaf")),
   leaf: fc.record({ ...traits, kind: fc.constant("steps"), children: fc.constant([]) }),
   parent: fc.record({
     ...traits,
-    kind: fc.constantFrom("sequence", "parallel", "steps", "together", "unawaited"),
+    kind: fc.constantFrom(...Object.keys(CHAINS), "steps", "together", "unawaited"),
     children: fc.array(fc.oneof({ maxDepth: 2 }, tie("leaf"), tie("parent")), {
       minLength: 1,
       maxLength: 3,
@@ -69,21 +101,21 @@ export function build(node, record) {
   }
 
   const options = {
-    retry: node.attempts && { attempts: node.attempts, delay: node.wait, jitter: false },
+    retry: node.attempts && {
+      attempts: node.attempts,
+      delay: node.asksDelay ? () => node.wait : node.wait,
+      jitter: false,
+      timeout: node.attemptTimeout,
+    },
     timeout: node.timeout,
     transactional: node.transactional,
   };
-  const steps = node.children.map((child) => [build(child, record), { optional: child.optional }]);
-  if (node.kind === "sequence" || node.kind === "parallel") {
-    const base = Sequence.with(options);
-    const chained =
-      node.kind === "parallel"
-        ? base.parallel(
-            steps.map(([type]) => type),
-            { concurrency: node.wait || 9 },
-          )
-        : steps.reduce((sequence, step) => sequence.step(...step), base);
-    class Built extends chained {}
+  const steps = node.children.map((child) => [
+    build(child, record),
+    { optional: child.optional, output: child.renamed && { value: "renamed" } },
+  ]);
+  if (node.kind in CHAINS) {
+    class Built extends CHAINS[node.kind](Sequence.with(options), steps, node) {}
     Object.assign(Built.prototype, methods);
     return Built;
   }
