@@ -21,6 +21,14 @@ export function sequenceOf(length) {
   return class extends base {};
 }
 
+class Double extends Command {
+  async execute() {
+    this.context.doubled = this.input.number * 2;
+  }
+}
+
+class Each extends Sequence.each(Double, { inputs: ({ items }) => items, collect: "all" }) {}
+
 const FiveSteps = sequenceOf(5);
 
 async function callChecked(type, context, steps) {
@@ -41,6 +49,17 @@ export const GROWTH = {
   children: {
     sizes: [10_000, 100_000],
     prepare: (size) => () => callChecked(Parent, { done: 0, size }, size),
+  },
+  "items of `each`": {
+    sizes: [10_000, 100_000],
+    prepare(size) {
+      const items = Array.from({ length: size }, (_, number) => ({ number }));
+      return async () => {
+        const command = await Each.call({ items });
+        assert.deepEqual(command.context.all[size - 1], { doubled: 2 * (size - 1) });
+        return command;
+      };
+    },
   },
   "concurrent runs": {
     sizes: [1000, 10_000, 100_000],
