@@ -19,9 +19,12 @@ function backEnd(url, options = {}) {
       ];
 }
 
-/** A connection that is closing may see its server stop. */
+/** It keeps as few events as behest does. A connection that is closing may see its server stop. */
 export const plainQueue = (name, url) =>
-  new bullmq.Queue(name, ...backEnd(url)).on("error", () => {});
+  new bullmq.Queue(name, ...backEnd(url, { streams: { events: { maxLen: 100 } } })).on(
+    "error",
+    () => {},
+  );
 
 const stepOf = (number) =>
   class Step extends Command {
@@ -32,12 +35,13 @@ const stepOf = (number) =>
 
 class Three extends STEPS.map(stepOf).reduce((base, step) => base.step(step), Sequence) {}
 
+/** What each step changed is appended to the log, once the lock is known to be held. */
 async function threeByHand(job, token) {
   const state = { ...job.data };
-  for (const number of STEPS) {
-    await perform(state, number);
+  for (const step of STEPS) {
+    await perform(state, step);
     if (!(await job.extendLock(token, LOCK))) throw new Error("The lock is lost");
-    await job.updateData({ ...state, step: number });
+    await job.log(JSON.stringify({ step, done: state.done }));
   }
   return state;
 }

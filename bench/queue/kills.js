@@ -1,10 +1,12 @@
 import assert from "node:assert/strict";
+import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
 import fc from "fast-check";
 import pg from "pg";
 import { startPostgres } from "../../examples/queue/postgres.js";
 import { plainQueue } from "./engines.js";
 import { Transfer, transferQueue } from "./transfer.js";
-import { kill, startWorker, untilCompleted } from "./workers.js";
+import { kill, startWorker } from "./workers.js";
 
 const JOBS = 2000;
 const ACCOUNTS = 20;
@@ -20,7 +22,40 @@ const transfers = fc.sample(
   { numRuns: JOBS, seed: 1 },
 );
 
-/** Runs transfers while workers are killed at random. It throws unless every balance is right. */
+const oneOf = (list) => list[Math.floor(Math.random() * list.length)];
+
+/** Kills workers, has them hand over, and cancels jobs, all at random, until every job has ended. */
+async function disturb(queue, watcher, jobs, newWorker) {
+  const workers = [newWorker(), newWorker()];
+  const counts = { kills: 0, handOvers: 0 };
+  const cancels = new Map();
+  const leaving = [];
+  const deadline = Date.now() + 300_000;
+  while ((await watcher.getJobCountByTypes("completed", "failed")) < JOBS) {
+    assert(Date.now() < deadline, "The jobs have not all ended");
+    await sleep(100);
+    for (const job of [oneOf(jobs), oneOf(await queue.jobs({ state: "running" }))]) {
+      if (job && !cancels.has(job.id)) cancels.set(job.id, job.cancel());
+    }
+
+    const at = oneOf([0, 1]);
+    if (!workers[at].isReady || Math.random() > 0.3) continue;
+    if (Math.random() < 0.5) {
+      counts.kills++;
+      await kill(workers[at]);
+    } else {
+      counts.handOvers++;
+      workers[at].kill("SIGTERM");
+      leaving.push(once(workers[at], "exit"));
+    }
+    workers[at] = newWorker();
+  }
+  for (const exit of await Promise.all(leaving)) assert.deepEqual(exit, [0, null]);
+  await Promise.all(workers.map(kill));
+  return { ...counts, cancels };
+}
+
+/** Runs transfers through every kind of disturbance. It throws unless every balance is right. */
 export async function underKills(start) {
   const [server, ledger] = [await start(), await startPostgres()];
   const db = new pg.Client(ledger.url);
@@ -31,33 +66,34 @@ export async function underKills(start) {
   const queue = transferQueue("transfers", server.url);
   const jobs = [];
   for (const transfer of transfers) jobs.push(await queue.enqueue(Transfer, transfer));
-
-  const newWorker = () => startWorker("transfers", "transfers", server.url, ledger.url);
-  const workers = [newWorker(), newWorker()];
   const watcher = plainQueue("transfers", server.url);
-  let kills = 0;
-  await untilCompleted(watcher, JOBS, 100, async () => {
-    if (Math.random() > 0.1) return;
-    const at = Math.floor(Math.random() * workers.length);
-    await kill(workers[at]);
-    workers[at] = newWorker();
-    kills++;
-  });
+  const newWorker = () => startWorker("transfers", "transfers", server.url, ledger.url);
+  const { kills, handOvers, cancels } = await disturb(queue, watcher, jobs, newWorker);
 
   const expected = Array(ACCOUNTS).fill(0);
+  let cancelled = 0;
   for (const [at, { from, to, amount, declined }] of transfers.entries()) {
-    assert.equal((await jobs[at].outcome()).status, declined ? "failure" : "success");
-    expected[from] -= declined ? 0 : amount;
-    expected[to] += declined ? 0 : amount;
+    const { status, reason } = await jobs[at].outcome();
+    const wasCancelled = await cancels.get(jobs[at].id);
+    // One that was already rolling back keeps its own fault.
+    const allowed = declined ? ["failure"] : wasCancelled ? [] : ["success"];
+    if (wasCancelled) allowed.push("error");
+    assert(allowed.includes(status), `The job ${jobs[at].id} ended ${status}: ${reason}`);
+    if (status === "error") cancelled++;
+    if (status !== "success") continue;
+    expected[from] -= amount;
+    expected[to] += amount;
   }
   const { rows } = await db.query("select balance from accounts order by id");
   assert.deepEqual(
     rows.map(({ balance }) => balance),
     expected,
   );
-  const takenOver = (await watcher.getCompleted()).filter((job) => job.stalledCounter > 0).length;
+  const ended = await watcher.getJobs(["completed", "failed"]);
+  const takenOver = ended.filter((job) => job.stalledCounter > 0).length;
+  const handedOver = ended.filter((job) => job.attemptsStarted > job.stalledCounter + 1).length;
 
-  await Promise.all([...workers.map(kill), queue.close(), watcher.close(), db.end()]);
+  await Promise.all([queue.close(), watcher.close(), db.end()]);
   await Promise.all([server.stop(), ledger.stop()]);
-  return [jobs.length, kills, takenOver];
+  return [ended.length, kills, takenOver, handOvers, handedOver, cancelled];
 }

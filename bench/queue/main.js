@@ -2,26 +2,49 @@ import { spawnSync } from "node:child_process";
 import { startPostgres } from "../../examples/queue/postgres.js";
 import { startRedis } from "../../test/support/redis.js";
 import { printMachine, printTable } from "../report.js";
+import { growth } from "./growth.js";
 import { underKills } from "./kills.js";
 import { throughput } from "./throughput.js";
 
-printMachine();
-const servers = { PostgreSQL: startPostgres, Redis: startRedis };
-if (spawnSync("redis-server", ["--version"]).error) {
-  console.log("redis-server is not on the PATH: Redis is left out");
-  delete servers.Redis;
+// `npm run bench:queue -- growth Redis` runs only the tables and servers that are named.
+
+const SERVERS = { PostgreSQL: startPostgres, Redis: startRedis };
+
+const TABLES = {
+  speed: {
+    title: "Jobs a second",
+    head: ["workers", "plain BullMQ", "behest", "ratio"],
+    rows: async (start, name) => [
+      await throughput(name, start, 1),
+      await throughput(name, start, 2),
+    ],
+  },
+  growth: {
+    title: "What a worker sends for one job, and for one of ten times the size",
+    head: ["Job", "smaller", "larger", "bytes", "time"],
+    rows: growth,
+  },
+  kills: {
+    title:
+      "Under random kills, hand-overs and cancellations, with every outcome and balance checked",
+    head: ["jobs ended", "kills", "jobs taken over", "hand-overs", "jobs handed over", "cancelled"],
+    rows: async (start) => [await underKills(start)],
+  },
+};
+
+function chosen(all) {
+  const named = Object.entries(all).filter(([name]) => process.argv.includes(name));
+  return named.length > 0 ? named : Object.entries(all);
 }
 
-const rates = [];
-const survivals = [];
-for (const [name, start] of Object.entries(servers)) {
-  for (const workers of [1, 2])
-    rates.push([name, workers, ...(await throughput(name, start, workers))]);
-  survivals.push([name, ...(await underKills(start))]);
+printMachine();
+if (spawnSync("redis-server", ["--version"]).error) {
+  console.log("redis-server is not on the PATH: Redis is left out");
+  delete SERVERS.Redis;
 }
-printTable("Jobs a second", ["Server", "workers", "plain BullMQ", "behest", "ratio"], rates);
-printTable(
-  "Under random kills, with every outcome and balance checked",
-  ["Server", "jobs ended", "kills", "jobs taken over"],
-  survivals,
-);
+for (const [, { title, head, rows }] of chosen(TABLES)) {
+  const all = [];
+  for (const [name, start] of chosen(SERVERS))
+    for (const row of await rows(() => start(), name)) all.push([name, ...row]);
+  printTable(title, ["Server", ...head], all);
+}

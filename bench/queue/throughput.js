@@ -1,12 +1,22 @@
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
 import { median, rotated } from "../report.js";
 import { newState } from "../work.js";
 import { ENGINES, plainQueue } from "./engines.js";
-import { kill, startWorker, untilCompleted } from "./workers.js";
+import { kill, startWorker } from "./workers.js";
 
 const JOBS = { PostgreSQL: 3000, Redis: 12_000 };
 const ROUNDS = 4;
+
+/** Asks every `interval` milliseconds, for at most five minutes, until `count` jobs have completed. */
+async function untilCompleted(queue, count, interval) {
+  const deadline = Date.now() + 300_000;
+  while ((await queue.getCompletedCount()) < count) {
+    assert(Date.now() < deadline, `Fewer than ${count} jobs have completed`);
+    await sleep(interval);
+  }
+}
 
 /** Jobs a second, timed from the first third on, when the workers are warm. */
 async function rateOf(engine, workerCount, count, start) {
@@ -44,6 +54,7 @@ export async function throughput(backEnd, start, workerCount) {
   }
   const over = (pick) => Math.round(median(rounds.map(pick)));
   return [
+    workerCount,
     over(({ plain }) => plain),
     over(({ behest }) => behest),
     `${over(({ plain, behest }) => (100 * behest) / plain)}%`,

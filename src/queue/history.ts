@@ -86,6 +86,8 @@ export class History {
   add(entry: Entry, body = ""): void {
     if ("turn" in entry) {
       if (entry.turn < this.turn || (entry.is === "turn" && entry.turn === this.turn)) return;
+      // In the end of a log, an ending just before a turn's other lines came too late.
+      if (entry.turn > this.turn && entry.is !== "turn") this.ending = undefined;
       this.turn = entry.turn;
     }
     switch (entry.is) {
@@ -134,7 +136,7 @@ export class History {
   }
 
   #record({ index, steps, advanced }: Entry & { is: "record" }, body: string): void {
-    this.steps = steps;
+    if (!this.ending) this.steps = steps;
     // Nothing counts after a gap, which a failover to a replica that lagged can leave.
     if (index !== this.records.length) return;
     this.records.push(body);

@@ -56,10 +56,16 @@ export class JobLog {
 const TAIL = 4;
 
 /** The history as far back as is needed to say where a job stands. */
-export async function recentHistory(producer: Producer, id: string): Promise<History> {
+export async function recentHistory(
+  producer: Producer,
+  id: string,
+  hasEnded = false,
+): Promise<History> {
   for (let length = TAIL; ; length *= 8) {
     const { logs, count } = await producer.getJobLogs(id, 0, length - 1, false);
     const history = new History(logs.reverse());
-    if (history.steps !== undefined || count <= length) return history;
+    const { steps, ending, refused } = history;
+    if (count <= length || (steps !== undefined && (!hasEnded || ending || refused)))
+      return history;
   }
 }

@@ -19,7 +19,11 @@ export async function find(producer: Producer, id: string): Promise<Found | unde
   for (;;) {
     const stored = await producer.getJobState(id);
     if (stored === "unknown") return undefined;
-    const history = await recentHistory(producer, id);
+    const history = await recentHistory(
+      producer,
+      id,
+      stored === "completed" || stored === "failed",
+    );
     const job = (await producer.getJob(id)) as BullJob | undefined;
     if (!job) return undefined;
     const state = stateOf(stored, history);

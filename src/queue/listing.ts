@@ -59,7 +59,7 @@ async function* paged(server: Server, list: List): Listing {
 /** BullMQ's failed jobs are the stuck, the refused, and those that ended `error`. */
 async function* failed(server: Server, state: JobState): Listing {
   for await (const listed of paged(server, "failed")) {
-    const history = await server.ask((producer) => recentHistory(producer, listed.id));
+    const history = await server.ask((producer) => recentHistory(producer, listed.id, true));
     if (stateOf("failed", history) === state) yield listed;
   }
 }

@@ -129,8 +129,7 @@ export function shown(reason: string, stack = ""): { reason: string; stack: stri
 async function end(turn: Turn, summary: Summary, outcome: string): Promise<Next> {
   const { stalledCounter: stalls, attemptsMade: attempts } = turn.job;
   const entry: Ended = { is: "ended", ...summary, turn: turn.number, stalls, attempts };
-  turn.showProgress(entry.steps);
-  await turn.log.append(entry, outcome);
+  await turn.end(entry, outcome);
   return { to: "end", entry, outcome };
 }
 

@@ -2,8 +2,8 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import type { Services } from "../context/services.js";
 import type { Cancellation } from "../policies/cancellation.js";
 import type { Catalogue, JobHost } from "./checkpoint/index.js";
-import type { History, Retry } from "./history.js";
-import { JobLog } from "./job-log.js";
+import { type Ended, type Entry, type History, lineOf, type Retry } from "./history.js";
+import { JobLog, recentHistory } from "./job-log.js";
 import { Lease } from "./lease.js";
 import type { Producer } from "./server.js";
 import type { BullJob } from "./stored-job.js";
@@ -51,12 +51,15 @@ export class Turn implements JobHost {
   #shownSteps = 0;
   #looking = false;
   #over = false;
+  /** Set when the job has ended: whether it can be retried, and the last write since. */
+  #afterEnd: { readonly hasFailed: boolean; written: Promise<void> } | undefined;
+  #retried = false;
   #watcher: ReturnType<typeof setInterval> | undefined;
 
   constructor(
     readonly job: BullJob,
     readonly token: string,
-    producer: Producer,
+    private readonly producer: Producer,
     readonly worker: WorkerContext,
   ) {
     this.catalogue = worker.catalogue;
@@ -71,7 +74,7 @@ export class Turn implements JobHost {
   }
 
   get lost(): boolean {
-    return this.givenUp || this.lease.lost;
+    return this.givenUp || this.#retried || this.lease.lost;
   }
 
   /** From this line of the log on, what earlier turns write does not count. */
@@ -97,7 +100,22 @@ export class Turn implements JobHost {
     if (this.givenUp) return Promise.resolve();
     const { finishedSteps: steps, advanced } = progress;
     const index = this.#nextIndex++;
-    return this.log.append({ is: "record", turn: this.number, index, steps, advanced }, record);
+    const entry: Entry = { is: "record", turn: this.number, index, steps, advanced };
+    const after = this.#afterEnd;
+    if (!after) return this.log.append(entry, record);
+    if (after.hasFailed) {
+      after.written = after.written
+        .then(() => this.#appendLate(lineOf(entry, record)))
+        .catch(this.worker.report);
+    }
+    return after.written;
+  }
+
+  end(entry: Ended, outcome: string): Promise<void> {
+    this.showProgress(entry.steps);
+    const written = this.log.append(entry, outcome);
+    this.#afterEnd = { hasFailed: entry.failure !== undefined, written };
+    return written;
   }
 
   report(error: Error): void {
@@ -135,6 +153,14 @@ export class Turn implements JobHost {
     this.#over = true;
     clearInterval(this.#watcher);
     this.lease.release();
+  }
+
+  /** A step that a timeout left running is undone after its job has ended, as a retry must know. */
+  async #appendLate(line: string): Promise<void> {
+    const { id, timestamp } = this.job;
+    if ((await this.producer.getJob(id))?.timestamp !== timestamp) return;
+    await this.producer.addJobLog(id, line);
+    this.#retried = (await recentHistory(this.producer, id)).turn > this.number;
   }
 
   #heed(): void {

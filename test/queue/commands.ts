@@ -135,9 +135,11 @@ async function audit(command, next) {
 
 export class Audited extends Flat.with({ use: [audit] }) {}
 
-/** Its second step waits for hours between attempts. */
+/** Its second step waits `context.pause` ms between attempts. */
 export class Patient extends Sequence.step(A).step(
-  class Waits extends B.with({ retry: { attempts: 3, delay: 1e7, maxDelay: 1e7 } }) {},
+  class Waits extends B.with({
+    retry: { attempts: 3, delay: ({ context }) => context.pause, maxDelay: 1e7 },
+  }) {},
 ) {}
 
 export const commands = [

@@ -85,8 +85,10 @@ onEachBackEnd((open) => {
       const undone = [];
       const Outer = command(
         "Outer",
-        async ({ idempotencyKey: id }) =>
-          (await (await current.enqueue(Echo, { value: 7 }, { id, priority: 1 })).outcome()).result,
+        async ({ idempotencyKey }) => {
+          const options = { id: `${idempotencyKey}/echo`, priority: 1 };
+          return (await (await current.enqueue(Echo, { value: 7 }, options)).outcome()).result;
+        },
         {},
         { onInterrupted: () => undone.push("Outer") },
       );
@@ -95,6 +97,7 @@ onEachBackEnd((open) => {
       current.work();
       const job = await queue.enqueue(Outer);
       await untilState(job, "running");
+      await until(async () => (await queue.jobs({ state: "waiting" })).length === 1);
       await current.close();
       expect((await job.status()).state).toBe("waiting");
 
@@ -119,20 +122,15 @@ onEachBackEnd((open) => {
     });
 
     test("a long delay before a retry frees the worker, and the attempts are counted on", async () => {
-      const { queue, connect, diary, events, raw } = open();
-      const context = { diary, throws: { B: 99 } };
-      const job = await queue.enqueue(Patient, context, { id: "x" });
-      const stored = raw();
-      for (const expected of ["A B", "A B B"]) {
-        const worker = connect();
-        worker.work();
-        await until(() => events() === expected);
-        expect((await (await queue.enqueue(Echo)).outcome()).status).toBe("success");
-        await worker.close();
-        expect((await job.status()).state).toBe("delayed");
-        await (await stored.getJob("job-x")).promote();
-      }
-      queue.work();
+      const { queue, connect, diary, events } = open();
+      const job = await queue.enqueue(Patient, { diary, pause: 4000, throws: { B: 99 } });
+      const first = connect();
+      first.work({ lockDuration: 3000 });
+      await (await queue.enqueue(Echo)).outcome();
+      await first.close();
+      expect([(await job.status()).state, events()]).toEqual(["delayed", "A B"]);
+
+      queue.work({ lockDuration: 3000, maxCrashes: 1 });
       expect([(await job.outcome()).status, events()]).toEqual(["error", "A B B B -A"]);
     });
   });

@@ -1,8 +1,11 @@
 import { once } from "node:events";
+import { Sequence } from "behest";
 import { describe, expect, test } from "vitest";
 import { sleep } from "../support/commands.js";
 import { onEachBackEnd, until } from "./back-ends.js";
-import { Echo, Flat, Patient, readDiary } from "./commands.js";
+import { B, Echo, Flat, Patient, readDiary } from "./commands.js";
+
+class Hasty extends Sequence.step(B.with({ timeout: 1000 })) {}
 
 const CANCELLED = { status: "error", reason: expect.stringContaining("AbortError") };
 const idsOf = async (queue, state, options) =>
@@ -118,7 +121,7 @@ onEachBackEnd((open) => {
     test("a job that is parked for a retry is rolled back at once", async () => {
       const { queue, diary, events } = open();
       queue.work();
-      const job = await queue.enqueue(Patient, { diary, throws: { B: 9 } });
+      const job = await queue.enqueue(Patient, { diary, pause: 1e7, throws: { B: 9 } });
       await untilState(job, "delayed");
       expect(await job.cancel()).toBe(true);
       expect(await job.outcome()).toMatchObject(CANCELLED);
@@ -185,6 +188,21 @@ onEachBackEnd((open) => {
       const [a, b, , nextA, nextB] = entries().map(({ key }) => key);
       expect(nextA).not.toBe(a);
       expect(nextB).toBe(b);
+    });
+
+    test("a step that was undone after its job had timed out gets a new key too", async () => {
+      const { queue, diary, events, entries, release, log } = open({ commands: [Hasty] });
+      queue.work();
+      const job = await queue.enqueue(Hasty, { diary, hold: "B" }, { id: "x" });
+      expect((await job.outcome()).reason).toMatch("timed out");
+      const lines = (await log("x")).length;
+      release();
+      await until(async () => (await log("x")).length === lines + 2);
+      expect((await job.status()).state).toBe("finished");
+
+      await job.retry();
+      expect([(await job.outcome()).status, events()]).toEqual(["success", "B -B B"]);
+      expect(entries()[2].key).not.toBe(entries()[0].key);
     });
 
     test("a cancelled job can be retried, and cancelled again", async () => {
