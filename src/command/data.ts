@@ -3,13 +3,14 @@ import type { Execution } from "../execution/execution.js";
 // What a command's own code reads.
 
 export function inputOf(execution: Execution): unknown {
-  const { input } = execution.workspace;
-  return input ? input.value : execution.handOut(execution.undo.recall("found"));
+  const { input, context } = execution.workspace;
+  return input ? input.value : execution.handOut(execution.undo.recall("found", context));
 }
 
 export function outputOf(execution: Execution): unknown {
   const { output } = execution.attempt;
-  return output ? output.value : execution.handOut(execution.undo.recall("left"));
+  const { context } = execution.workspace;
+  return output ? output.value : execution.handOut(execution.undo.recall("left", context));
 }
 
 /** What an abandoned body returns late is for its rollback alone. */

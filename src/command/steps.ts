@@ -67,7 +67,7 @@ export function branchFor(
 ): Branch | Promise<Branch> | undefined {
   if (!input && !output) return undefined;
   const showing = (values: unknown): Branch => {
-    if (holdsValues(values)) return Branch.showing(parent.workspace.context, values, output);
+    if (holdsValues(values)) return Branch.of(parent.workspace.context, values, output);
     throw new TypeError(`${parent.plan.name}: a step's input: ${notValues(values)}`);
   };
   if (typeof input !== "function") return showing(input ?? {});

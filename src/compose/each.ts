@@ -69,8 +69,7 @@ export function eachStage(where: string, type: CommandType, options: object = {}
         concurrency,
         role: rest.optional ? "optional" : "step",
         typeOf,
-        branchFor: (member) =>
-          Branch.showing(sequence.workspace.context, entries[member - 1] as Values),
+        branchFor: (member) => Branch.of(sequence.workspace.context, entries[member - 1] as Values),
         ...(collect && { beforeStart: watchWrites }),
       }).run();
       if (collect && !sequence.outcome.verdict) {

@@ -37,7 +37,7 @@ export function parallelStage(
         concurrency,
         role: "step",
         typeOf,
-        branchFor: () => new Branch(sequence.workspace.context),
+        branchFor: () => Branch.of(sequence.workspace.context),
       }).run();
       if (!sequence.isSuspended) mergeAll(sequence, steps);
     },

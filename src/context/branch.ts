@@ -1,4 +1,4 @@
-import { assign, copyOf, type SharedContext, stateOf, type Values } from "./context.js";
+import { copyOf, type SharedContext, stateOf, type Values } from "./context.js";
 import { Snapshot } from "./snapshot.js";
 
 /** The names under which a branch's keys are merged, where they are not their own. */
@@ -20,23 +20,25 @@ export class Branch {
   /** The declared outputs, which leave the branch even if they are values that it was shown. */
   #published: string[] = [];
 
-  constructor(
+  private constructor(
     readonly outer: SharedContext,
-    readonly context: SharedContext = copyOf(outer),
-    private readonly renames?: Renames,
+    readonly context: SharedContext,
+    base: Snapshot,
+    private readonly renames: Renames | undefined,
   ) {
-    this.#base = new Snapshot(context);
+    this.#base = base;
     stateOf(context).belongTo(this);
   }
 
-  /** A branch with `values` that are seen on it alone: they are no changes. */
-  static showing(outer: SharedContext, values: object, renames?: Renames): Branch {
-    return new Branch(outer, assign(copyOf(outer), values), renames);
+  static of(outer: SharedContext, shown?: object, renames?: Renames): Branch {
+    const base = new Snapshot(outer, true);
+    const branch = new Branch(outer, base.toContext(), base, renames);
+    if (shown) branch.show(shown);
+    return branch;
   }
 
   static restore(outer: SharedContext, context: SharedContext, saved: SavedBranch): Branch {
-    const branch = new Branch(outer, context, saved.renames);
-    branch.#base = new Snapshot(saved.base ?? {});
+    const branch = new Branch(outer, context, new Snapshot(saved.base ?? {}), saved.renames);
     branch.#merged = saved.merged ?? false;
     branch.#published = [...(saved.published ?? [])];
     return branch;
@@ -51,11 +53,13 @@ export class Branch {
     return this.#merged;
   }
 
-  /** Adds values that are seen on the branch alone. */
+  /** Adds values that are seen on the branch alone: they are no changes. */
   show(values: object): void {
     const shown = copyOf(values);
-    assign(this.context, shown);
-    this.#base = new Snapshot(assign(this.#base.toContext(), shown));
+    for (const key of Reflect.ownKeys(shown)) {
+      this.context[key] = shown[key];
+      this.#base.set(key, shown[key]);
+    }
   }
 
   publish(keys: readonly string[]): void {
@@ -68,7 +72,7 @@ export class Branch {
   }
 
   /** The keys added, changed or deleted since the branch was made or last merged. */
-  changes(now = new Snapshot(this.context)): PropertyKey[] {
+  changes(now = new Snapshot(this.context, true)): PropertyKey[] {
     const { context, outer } = this;
     const changes = this.#base.changesTo(now);
     for (const key of this.#published) {
@@ -89,7 +93,7 @@ export class Branch {
   /** Carries its changes out, or just `some` of them. */
   merge(some?: readonly PropertyKey[]): void {
     const { context, outer, renames } = this;
-    const now = new Snapshot(context);
+    const now = new Snapshot(context, true);
     const taken = renames && Object.values<PropertyKey>(renames);
     for (const key of some ?? this.changes(now)) {
       const name = this.#outerName(key);

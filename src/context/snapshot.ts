@@ -5,13 +5,14 @@ export class Snapshot {
   readonly #keys: PropertyKey[];
   readonly #values: unknown[];
 
-  constructor(source: Values) {
-    this.#keys = Object.keys(source);
-    this.#values = Object.values(source);
-    for (const symbol of Object.getOwnPropertySymbols(source)) {
-      this.#keys.push(symbol);
-      this.#values.push(source[symbol]);
-    }
+  /** Listing symbols costs more than all the rest, so it is left to those who need them. */
+  constructor(source: Values, withSymbols = false) {
+    const keys: PropertyKey[] = Object.keys(source);
+    if (withSymbols) keys.push(...Object.getOwnPropertySymbols(source));
+    const values = new Array(keys.length);
+    for (let at = 0; at < keys.length; at++) values[at] = source[keys[at] as PropertyKey];
+    this.#keys = keys;
+    this.#values = values;
   }
 
   /** The keys that were added, changed or deleted on the way to `later`. */
@@ -34,9 +35,15 @@ export class Snapshot {
     );
   }
 
+  set(key: PropertyKey, value: unknown): void {
+    const at = this.#keys.indexOf(key);
+    this.#values[at < 0 ? this.#keys.push(key) - 1 : at] = value;
+  }
+
   toContext(): SharedContext {
     const context = new SharedContext();
-    for (const [at, key] of this.#keys.entries()) context[key] = this.#values[at];
+    const keys = this.#keys;
+    for (let at = 0; at < keys.length; at++) context[keys[at] as PropertyKey] = this.#values[at];
     return context;
   }
 }

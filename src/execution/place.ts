@@ -31,13 +31,12 @@ export class Place {
   depth = 1;
   /** Its place under its parent, the same on every try. */
   slot = "";
-  /** The slots from the root down to it. */
-  path = "";
   /** Started by a rollback or closing hook, so that no ancestor undoes it. */
   detached = false;
   /** Whether a `retry` on it or above it may run it again. */
   mayRepeat: boolean;
   #run: Run | undefined;
+  #path: string | undefined;
 
   constructor(private readonly owner: Execution) {
     this.mayRepeat = owner.plan.retry !== undefined;
@@ -48,6 +47,18 @@ export class Place {
     return this.#run;
   }
 
+  /** The slots from the root down to it. */
+  get path(): string {
+    if (this.#path !== undefined || !this.parent) return this.#path ?? "";
+    let below = "";
+    let each: Place = this;
+    for (; each.parent && each.#path === undefined; each = each.parent.place as Place) {
+      below = `/${each.slot}${below}`;
+    }
+    this.#path = (each.#path ?? "") + below;
+    return this.#path;
+  }
+
   join(parent: Execution, placement: Placement, slot: string, index?: number): void {
     const above = parent.place as Place;
     this.#run = above.run;
@@ -56,7 +67,6 @@ export class Place {
     this.index = this.#run.add(this.owner, index);
     this.depth = above.depth + 1;
     this.slot = slot;
-    this.path = `${above.path}/${slot}`;
     this.detached = parent.isCleaningUp;
     this.mayRepeat ||= above.mayRepeat;
     if (above.children === NO_CHILDREN) above.children = [this.owner];

@@ -45,13 +45,12 @@ export function underPolicies(
 ): Pending {
   // A provisional verdict is from a checkpoint taken between two attempts: retry takes it up.
   if (at === 0 && !execution.outcome.isOpen) return undefined;
-  const wrapper = execution.plan.policies[at];
-  return wrapper
-    ? under(wrapper, execution, () => underPolicies(execution, body, at + 1))
-    : body(execution);
+  return at < execution.plan.policies.length ? under(execution, body, at) : body(execution);
 }
 
-function under(wrapper: Wrapper, execution: Execution, next: () => Pending): Pending {
+function under(execution: Execution, body: (execution: Execution) => Pending, at: number): Pending {
+  const wrapper = execution.plan.policies[at] as Wrapper;
+  const next = (): Pending => underPolicies(execution, body, at + 1);
   return wrapper(execution, next)?.catch((thrown) => caught(execution, thrown));
 }
 

@@ -27,7 +27,7 @@ export function start(execution: Execution): Promise<Hooks> {
 
   // A sequence shows what it parses to its own steps alone.
   if (plan.steps && plan.contract.parses && workspace.isShared && !workspace.branch) {
-    workspace.startOn(new Branch(workspace.context));
+    workspace.startOn(Branch.of(workspace.context));
   }
   if (!place.detached) parent.activity.hold();
   const call = activity.keepCall(startChild(execution, parent));

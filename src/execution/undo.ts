@@ -26,10 +26,15 @@ export class Undo {
   #contexts: Partial<Record<"found" | "left", SharedContext>> | undefined;
 
   /** `found` or `left`, for `rollback()` to read. At any other time the live context is meant. */
-  recall(which: "found" | "left"): SharedContext | undefined {
+  recall(which: "found" | "left", live: SharedContext): SharedContext | undefined {
     if (this.work !== "undoing") return undefined;
     this.#contexts ??= {};
-    this.#contexts[which] ??= this[which]?.toContext();
+    const snapshot = this[which];
+    if (snapshot && !this.#contexts[which]) {
+      const context = snapshot.toContext();
+      for (const symbol of Object.getOwnPropertySymbols(live)) context[symbol] = live[symbol];
+      this.#contexts[which] = context;
+    }
     return this.#contexts[which];
   }
 

@@ -38,7 +38,7 @@ export class Workspace {
   }
 
   branchOff(): Branch {
-    const branch = this.#restored?.shift() ?? new Branch(this.context);
+    const branch = this.#restored?.shift() ?? Branch.of(this.context);
     this.context = branch.context;
     return branch;
   }
