@@ -10,11 +10,13 @@ export function inputOf(execution: Execution): unknown {
 export function outputOf(execution: Execution): unknown {
   const { output } = execution.attempt;
   const { context } = execution.workspace;
+  execution.undo.useOutput();
   return output ? output.value : execution.handOut(execution.undo.recall("left", context));
 }
 
 /** What an abandoned body returns late is for its rollback alone. */
 export function resultOf({ activity, undo, attempt }: Execution): unknown {
+  undo.useOutput();
   return activity.abandoned && undo.work !== "undoing" ? undefined : attempt.result;
 }
 

@@ -60,11 +60,15 @@ export class Keys {
     return undefined;
   }
 
-  /** Whether another try has undone this one's work: it left the same values under the same key. */
+  /**
+   * Whether another try has undone this one's work, by an output that this one has too: the same
+   * charge, say. Any other undo runs again, since a slow request may have done the work anew.
+   */
   isUndoneAlready(execution: Execution): boolean {
     if (!execution.undo.usedKey) return false;
     return this.#sharing(execution).some((other) => {
-      const receipt = other.undo.usedKey && other.undo.work === "undone" && receiptOf(other);
+      const { usedKey, work, undoneBy } = other.undo;
+      const receipt = usedKey && work === "undone" && undoneBy === "output" && receiptOf(other);
       return receipt && receipt === receiptOf(execution);
     });
   }
@@ -104,13 +108,12 @@ export function keysOf(execution: Execution): Keys | undefined {
   return (mayRepeat || run.journal) && execution.hasRollback ? run.keys : undefined;
 }
 
-/** What a try returned and wrote, as text. Without any, nothing shows which work it was. */
+/** What a try returned and wrote, as text to compare. */
 function receiptOf({ attempt, undo: { found, left } }: Execution): string | undefined {
   const context = left?.toContext();
   const written = left && found?.changesTo(left).map((key) => context?.[key]);
   try {
-    const text = JSON.stringify([attempt.result, attempt.output?.value ?? written]);
-    return /^(\W|null)*$/.test(text) ? undefined : text;
+    return JSON.stringify([attempt.result, attempt.output?.value ?? written]);
   } catch {
     return undefined;
   }

@@ -21,6 +21,8 @@ export class Undo {
   /** How often the work under its `idempotencyKey` had been undone before this try. */
   generation = 0;
   usedKey = false;
+  /** What its `rollback()` has gone by: the key, else what the step left in its output or result. */
+  undoneBy: "key" | "output" | undefined;
   /** Its `rollback()`, from the moment that it is called. */
   running: Promise<unknown> | undefined;
   #contexts: Partial<Record<"found" | "left", SharedContext>> | undefined;
@@ -43,7 +45,12 @@ export class Undo {
   }
 
   useKey(): void {
-    if (this.work !== "undoing") this.usedKey = true;
+    if (this.work === "undoing") this.undoneBy = "key";
+    else this.usedKey = true;
+  }
+
+  useOutput(): void {
+    if (this.work === "undoing") this.undoneBy ??= "output";
   }
 
   noteFound(found: Snapshot | undefined): void {

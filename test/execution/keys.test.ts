@@ -132,3 +132,19 @@ test.each([
     expect([done.isBad(), payments.standing(), payments.refunds]).toEqual([true, [], ["ch1"]]);
   }
 });
+
+test("a slow request that does its work anew after the undo is undone too", async () => {
+  const rows = new Set();
+  const waits = [500];
+  const execute = async (self) => {
+    const key = self.idempotencyKey;
+    await sleep(waits.shift() ?? 0);
+    rows.add(key);
+    self.context.stored = true;
+  };
+  function rollback() {
+    rows.delete(this.idempotencyKey);
+  }
+  await settled(Retried.step(command("Store", execute, { timeout: 20 }, { rollback })).step(Fails));
+  expect(rows.size).toBe(0);
+});
