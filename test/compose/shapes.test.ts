@@ -150,6 +150,7 @@ describe("each", () => {
     const execute = async (self) => {
       flight.most = Math.max(flight.most, ++flight.now);
       await sleep(self.input.sku === "slow" ? 10 : 1);
+      if (self.input.sku === "waits") await aborted(self.signal);
       flight.now--;
       if (self.input.sku === "gone") self.fail("out of stock");
       held.set(self.idempotencyKey, self.input.sku);
@@ -195,14 +196,13 @@ describe("each", () => {
   test("a bad item stops the rest, and those in flight are awaited and undone", async () => {
     const { held, Reserve } = shop();
     const Flow = Sequence.each(Reserve, { inputs, collect: "holds", concurrency: 2 });
-    const done = await Flow.call(lines("slow", "a", "gone", "never"));
+    const done = await Flow.call(lines("waits", "a", "gone", "never"));
     expect([done.reason, done.children.length, held.size, done.context.holds]).toEqual([
       "out of stock",
       3,
       0,
       undefined,
     ]);
-    expect(done.children[0].signal.aborted).toBe(true);
   });
 
   test("under optional a bad item leaves a gap", async () => {

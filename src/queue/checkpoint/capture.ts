@@ -1,6 +1,7 @@
 import { nameOf } from "../../command/definition.js";
 import type { CommandType } from "../../command/types.js";
 import { positionOf } from "../../compose/position.js";
+import { branchesAround } from "../../context/branch.js";
 import { type SharedContext, stateOf, type Values } from "../../context/context.js";
 import { type Execution, withDescendants } from "../../execution/execution.js";
 import { save } from "../../execution/journal.js";
@@ -76,20 +77,20 @@ export class Capture {
       const isOwed = undo.work === "done" && each.hasRollback;
       if (!needed.has(each) && !isPlaced(each) && !isOwed && !outcome.verdict) continue;
       needed.add(place.parent);
-      if (this.ledger.closed.has(each)) this.merged(each);
+      if (this.ledger.closed.has(each)) this.merged(each.workspace.context);
       else this.one(each);
       this.ledger.closed.add(each);
     }
   }
 
   /** One command as it is now. One that a deadline has left running is saved as ended. */
-  one(execution: Execution): SavedCommand {
+  one(execution: Execution, withContext = false): SavedCommand {
     const { context, branch } = execution.workspace;
     const saved = this.#command(execution, true);
     saved.ended = true;
     if (this.ledger.dropped.has(execution)) saved.running = true;
     const isUnmerged = execution.place.placement.grouped && !branch?.isMerged;
-    if (saved.undoOrder || isUnmerged || !execution.place.parent) {
+    if (withContext || saved.undoOrder || isUnmerged || !execution.place.parent) {
       saved.context = this.#context(context);
       if (branch) saved.branch = this.#context(branch.context);
     }
@@ -103,10 +104,11 @@ export class Capture {
     return saved;
   }
 
-  /** Saves a command's context again if it has been merged since. */
-  merged({ workspace: { context } }: Execution): void {
-    const isMerged = stateOf(context).branch?.isMerged;
-    if (isMerged && this.ledger.contexts.get(context)?.merged === false) this.#context(context);
+  /** Saves again each branch around `inner` that has been merged since it was saved. */
+  merged(inner: SharedContext): void {
+    for (const { context, isMerged } of branchesAround(inner)) {
+      if (isMerged && this.ledger.contexts.get(context)?.merged === false) this.#context(context);
+    }
   }
 
   #entry(execution: Execution): SavedCommand {

@@ -1,6 +1,7 @@
 import type { CommandType } from "../../command/types.js";
 import { positionOf } from "../../compose/position.js";
 import { outermost } from "../../context/branch.js";
+import type { SharedContext } from "../../context/context.js";
 import { type Execution, executionOf } from "../../execution/execution.js";
 import { describe } from "../../outcome/exception.js";
 import { Capture, Ledger } from "./capture.js";
@@ -16,8 +17,8 @@ interface Backlog {
   /** How many of its children have been looked at. */
   seen: number;
   ended: Execution[];
-  /** The members of its group, whose branches are merged only when all have ended. */
-  unmerged: Execution[];
+  /** The branches that its groups and policies may have merged by the time that it has moved on. */
+  unmerged: Set<SharedContext>;
   /** Its position as it was saved, in a form to compare. */
   position: string;
 }
@@ -56,7 +57,13 @@ export class Recorder {
     if (isWhole && isFinishedStep(execution)) this.#finishedSteps.add(place.path);
     if (!activity.ended) {
       const position = isWhole ? positionText(execution) : "";
-      Object.assign(this.#backlogOf(execution), { seen: place.children.length, position });
+      const members = place.children.filter((child) => child.place.placement.grouped);
+      const unmerged = new Set([execution, ...members].map(({ workspace }) => workspace.context));
+      Object.assign(this.#backlogOf(execution), {
+        seen: place.children.length,
+        position,
+        unmerged,
+      });
     }
   }
 
@@ -91,7 +98,8 @@ export class Recorder {
       capture.open(execution, true);
       return capture;
     }
-    const saved = capture.one(execution);
+    // Its rollback may have written to its context.
+    const saved = capture.one(execution, true);
     if (execution.undo.work === "undoing") saved.owed = true;
     if (!execution.activity.ended) {
       // Its own undo, before it has ended: a takeover must not take it for finished.
@@ -135,13 +143,15 @@ export class Recorder {
     const backlog = this.#backlogOf(sequence);
     const position = positionText(sequence);
     if (position !== backlog.position) {
-      for (const member of backlog.unmerged.splice(0)) capture.merged(member);
+      for (const context of backlog.unmerged) capture.merged(context);
+      backlog.unmerged.clear();
     }
+    backlog.unmerged.add(sequence.workspace.context);
     backlog.position = position;
 
     for (const child of backlog.ended.splice(0)) {
       if (isStepSlot(child.place.slot) || matters(child)) capture.ended(child);
-      if (child.place.placement.grouped) backlog.unmerged.push(child);
+      if (child.place.placement.grouped) backlog.unmerged.add(child.workspace.context);
     }
     const { children } = sequence.place;
     for (; backlog.seen < children.length; backlog.seen++) {
@@ -163,7 +173,7 @@ export class Recorder {
     const backlog = this.#backlogs.get(sequence) ?? {
       seen: 0,
       ended: [],
-      unmerged: [],
+      unmerged: new Set(),
       position: "",
     };
     this.#backlogs.set(sequence, backlog);
