@@ -3,16 +3,18 @@ import { Command, Sequence } from "../../dist/index.js";
 import { createQueue } from "../../dist/queue.js";
 import { perform } from "../work.js";
 
-// The same three steps on behest, and on BullMQ alone with a checked checkpoint after each.
+// The same three steps on behest, and on BullMQ alone in two ways.
 
 const bullmq = createRequire(import.meta.url)("bullmq");
 const CONCURRENCY = 10;
 const LOCK = 30_000;
 const STEPS = [1, 2, 3];
+/** As behest's workers have it. BullMQ is slower without. */
+const PIPELINING = { enableAutoPipelining: true, autoPipeliningIgnoredCommands: ["bzpopmin"] };
 
 function backEnd(url, options = {}) {
   return url.startsWith("redis")
-    ? [{ ...options, connection: { url } }]
+    ? [{ ...options, connection: { url, ...PIPELINING } }]
     : [
         { ...options, connection: { connectionString: url, migrate: true } },
         bullmq.createPostgresBackend,
@@ -35,8 +37,8 @@ const stepOf = (number) =>
 
 class Three extends STEPS.map(stepOf).reduce((base, step) => base.step(step), Sequence) {}
 
-/** What each step changed is appended to the log, once the lock is known to be held. */
-async function threeByHand(job, token) {
+/** The least that saves each step: a lock check, and an append of what the step changed. */
+async function byHand(job, token) {
   const state = { ...job.data };
   for (const step of STEPS) {
     await perform(state, step);
@@ -45,6 +47,41 @@ async function threeByHand(job, token) {
   }
   return state;
 }
+
+/** The requests that behest makes, with the least in them. */
+async function sameRequests(job) {
+  const state = { ...job.data };
+  await job.log(JSON.stringify({ turn: job.attemptsStarted }));
+  for (const step of STEPS) {
+    await perform(state, step);
+    await job.log(JSON.stringify({ step, done: state.done }));
+  }
+  void job.updateProgress({ finishedSteps: STEPS.length });
+  job.lastLine = JSON.stringify(state);
+  await job.log(job.lastLine);
+}
+
+function shortenLog(job) {
+  job.opts.keepLogs = 1;
+  void job.log(job.lastLine);
+}
+
+const plain =
+  (handler, stateOf, onCompleted = () => {}) =>
+  (name, url) => {
+    let queue;
+    const options = { concurrency: CONCURRENCY, lockDuration: LOCK };
+    return {
+      add(state) {
+        queue ??= plainQueue(name, url);
+        return queue.add("Three", state, { removeOnComplete: { age: 7 * 24 * 3600 } });
+      },
+      work: () =>
+        new bullmq.Worker(name, handler, ...backEnd(url, options)).on("completed", onCompleted),
+      stateOf: (job) => stateOf(queue, job.id),
+      close: () => queue.close(),
+    };
+  };
 
 export const ENGINES = {
   behest(name, url) {
@@ -57,17 +94,10 @@ export const ENGINES = {
     };
   },
 
-  plain(name, url) {
-    let queue;
-    const options = { concurrency: CONCURRENCY, lockDuration: LOCK };
-    return {
-      add(state) {
-        queue ??= plainQueue(name, url);
-        return queue.add("Three", state, { removeOnComplete: { age: 7 * 24 * 3600 } });
-      },
-      work: () => new bullmq.Worker(name, threeByHand, ...backEnd(url, options)),
-      stateOf: async (job) => (await queue.getJob(job.id)).returnvalue,
-      close: () => queue.close(),
-    };
-  },
+  sameRequests: plain(
+    sameRequests,
+    async (queue, id) => JSON.parse((await queue.getJobLogs(id)).logs.at(-1)),
+    shortenLog,
+  ),
+  byHand: plain(byHand, async (queue, id) => (await queue.getJob(id)).returnvalue),
 };

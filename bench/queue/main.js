@@ -13,7 +13,7 @@ const SERVERS = { PostgreSQL: startPostgres, Redis: startRedis };
 const TABLES = {
   speed: {
     title: "Jobs a second",
-    head: ["workers", "plain BullMQ", "behest", "ratio"],
+    head: ["workers", "behest", "BullMQ, same requests", "ratio", "BullMQ, by hand", "ratio"],
     rows: async (start, name) => [
       await throughput(name, start, 1),
       await throughput(name, start, 2),

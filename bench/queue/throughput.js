@@ -7,7 +7,7 @@ import { ENGINES, plainQueue } from "./engines.js";
 import { kill, startWorker } from "./workers.js";
 
 const JOBS = { PostgreSQL: 3000, Redis: 12_000 };
-const ROUNDS = 4;
+const ROUNDS = 3;
 
 /** Asks every `interval` milliseconds, for at most five minutes, until `count` jobs have completed. */
 async function untilCompleted(queue, count, interval) {
@@ -47,16 +47,15 @@ export async function throughput(backEnd, start, workerCount) {
   const rounds = [];
   for (let at = 0; at < ROUNDS; at++) {
     const round = {};
-    for (const engine of rotated(["plain", "behest"], at)) {
+    for (const engine of rotated(Object.keys(ENGINES), at)) {
       round[engine] = await rateOf(engine, workerCount, JOBS[backEnd], start);
     }
     rounds.push(round);
   }
   const over = (pick) => Math.round(median(rounds.map(pick)));
-  return [
-    workerCount,
-    over(({ plain }) => plain),
-    over(({ behest }) => behest),
-    `${over(({ plain, behest }) => (100 * behest) / plain)}%`,
-  ];
+  const peers = ["sameRequests", "byHand"].flatMap((peer) => [
+    over((round) => round[peer]),
+    `${over((round) => (100 * round.behest) / round[peer])}%`,
+  ]);
+  return [workerCount, over(({ behest }) => behest), ...peers];
 }

@@ -7,6 +7,7 @@ import type { Empty, NeedsOf } from "../command/shapes.js";
 import { checkCommandType } from "../command/steps.js";
 import type { CommandType } from "../command/types.js";
 import { toSafeName } from "../text/safe-name.js";
+import { followJobs } from "./callers.js";
 import { Catalogue, payloadFor } from "./checkpoint/index.js";
 import type { Job } from "./job.js";
 import { listJobs } from "./listing.js";
@@ -27,10 +28,10 @@ import {
   type WorkOptions,
 } from "./options.js";
 import { RemoteJob } from "./remote-job.js";
+import { noteRetention, removalAfter } from "./retention.js";
 import { repeatOptionsFor } from "./schedule.js";
 import { Server, Unreachable } from "./server.js";
 import { FORMAT, isScheduledId, publicId, type StoredJob, storedId } from "./stored-job.js";
-import { retention } from "./sweeper.js";
 import { currentTrace } from "./tracing.js";
 import { Worker } from "./worker.js";
 
@@ -81,13 +82,14 @@ class BullQueue {
   readonly #calls = new Set<Promise<unknown>>();
   readonly #closing = new AbortController();
   readonly #settings: QueueSettings;
+  #prepared: Promise<void> | undefined;
   #closed: Promise<void> | undefined;
 
   constructor(settings: QueueSettings) {
     this.#settings = settings;
     this.#catalogue = new Catalogue(settings.commands);
     this.#server = new Server(settings);
-    const removeOnComplete = retention(settings.keepFinishedFor);
+    const removeOnComplete = removalAfter(settings.keepFinishedFor);
     this.#jobOptions = { ...INFRASTRUCTURE_RETRIES, removeOnComplete };
   }
 
@@ -108,8 +110,7 @@ class BullQueue {
         priority,
         ...(metadata && { telemetry: { metadata } }),
       };
-      // Apart from the request, since nothing has been sent if this fails.
-      await this.#server.producer();
+      await this.#prepare();
       // What `add` gives is not used: for an id that is taken, it shows data that was not stored.
       await this.#server
         .ask((producer) => producer.add(data.command, data, jobOptions))
@@ -145,6 +146,7 @@ class BullQueue {
       checkId("schedule", id);
       const repeat = repeatOptionsFor(when, this.#server.bullmq);
       const data = await this.#dataFor("schedule", type, context);
+      await this.#prepare();
       const template = { name: data.command, data, opts: this.#jobOptions };
       await this.#server.ask((producer) =>
         producer.upsertJobScheduler(toSafeName(id), repeat, template),
@@ -207,6 +209,17 @@ class BullQueue {
     return { format: FORMAT, command: toSafeName(name), cmdId: v7(), payload };
   }
 
+  /** Comes before the first job is stored, so none has been if it fails. */
+  #prepare(): Promise<void> {
+    this.#prepared ??= this.#server
+      .ask((producer) => noteRetention(producer, this.#settings.keepFinishedFor))
+      .catch((error) => {
+        this.#prepared = undefined;
+        throw error;
+      });
+    return this.#prepared;
+  }
+
   #handle(id: string): Record<keyof Job, unknown> {
     const job = new RemoteJob(id, this.#server, this.#closing.signal);
     return {
@@ -220,6 +233,7 @@ class BullQueue {
 
   #call<Value>(task: () => Promise<Value>): Promise<Value> {
     if (this.#closing.signal.aborted) return Promise.reject(this.#closedError());
+    followJobs();
     const call = task();
     this.#calls.add(call);
     return call.finally(() => this.#calls.delete(call));

@@ -58,7 +58,10 @@ function withOurs(options: Options, role: "producer" | "worker", timeout: number
   return {
     connectTimeout: timeout,
     retryStrategy: (tries) => Math.min(tries * 100, 1000),
+    // The requests of jobs that run side by side go in one write, which halves their cost.
+    enableAutoPipelining: isWorker,
     ...options,
+    autoPipeliningIgnoredCommands: ["bzpopmin"],
     socketTimeout: Math.min(timeout + (isWorker ? LONGEST_BLOCK : 0), LONGEST_DELAY),
     // After a failover this server is a replica, and the address leads to the new primary.
     reconnectOnError: (error) =>

@@ -1,12 +1,13 @@
 import { pause } from "../policies/cancellation.js";
 import { fromSafeName } from "../text/safe-name.js";
+import { possibleCallers } from "./callers.js";
 import { unpack } from "./checkpoint/index.js";
 import { lineOf } from "./history.js";
 import type { JobStatus } from "./job.js";
 import { type Found, find, hasEnded, moveToFront } from "./job-state.js";
 import type { Server } from "./server.js";
 import { publicId, whyUnreadable } from "./stored-job.js";
-import { currentTurn, type Turn, WATCH_EVERY } from "./turn.js";
+import { type Turn, WATCH_EVERY } from "./turn.js";
 
 const FIRST_PAUSE = 10;
 const LONGEST_PAUSE = 500;
@@ -28,7 +29,7 @@ export class RemoteJob {
   }
 
   async outcome(): Promise<unknown> {
-    const waiter = currentTurn.getStore();
+    const callers = possibleCallers();
     for (let delay = FIRST_PAUSE; ; delay = longer(delay)) {
       const isLast = this.closing.aborted;
       const stored = await this.server.ask((producer) => producer.getJobState(this.id));
@@ -36,9 +37,9 @@ export class RemoteJob {
         const found = await this.#find();
         if (hasEnded(found.state)) return this.#outcomeOf(found);
       }
-      if (isLast || (waiter && holdsUpClosing(waiter, stored === "active"))) {
+      if (isLast || callers.some((turn) => holdsUpClosing(turn, stored === "active"))) {
         const error = new Error(`${this.#name} had not ended when the queue was closed`);
-        if (waiter?.closingSince !== undefined) waiter.giveUp(error);
+        for (const turn of callers) if (turn.closingSince !== undefined) turn.giveUp(error);
         throw error;
       }
       await pause(delay, this.closing);

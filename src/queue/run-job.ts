@@ -2,11 +2,12 @@ import type { CommandType } from "../command/types.js";
 import { describe } from "../outcome/exception.js";
 import { printable } from "../text/printable.js";
 import { fromSafeName } from "../text/safe-name.js";
+import { runAs } from "./callers.js";
 import { type Ending, type Intent, runSaved } from "./checkpoint/index.js";
 import type { Ended, Retry } from "./history.js";
 import { cmdIdOf, FORMAT, isBehestJob, whyUnreadable } from "./stored-job.js";
 import { withinTrace } from "./tracing.js";
-import { currentTurn, type Turn } from "./turn.js";
+import type { Turn } from "./turn.js";
 
 /** Where a job goes when a turn is over. */
 export type Next =
@@ -99,7 +100,7 @@ function run(turn: Turn, type: CommandType): Promise<Ending> {
     crashes >= turn.worker.maxCrashes ? { do: "stepAround", crashes } : { do: retry };
   turn.watch();
   return withinTrace(job.opts.telemetry?.metadata, () =>
-    currentTurn.run(turn, runSaved, input, turn, intent),
+    runAs(turn, () => runSaved(input, turn, intent)),
   );
 }
 

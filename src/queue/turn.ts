@@ -1,4 +1,3 @@
-import { AsyncLocalStorage } from "node:async_hooks";
 import type { Services } from "../context/services.js";
 import type { Cancellation } from "../policies/cancellation.js";
 import type { Catalogue, JobHost } from "./checkpoint/index.js";
@@ -25,9 +24,6 @@ export interface WorkerContext {
 
 /** How often a job looks for a cancellation and shows its progress, in milliseconds. */
 export const WATCH_EVERY = 400;
-
-/** The turn within which code runs, if any. */
-export const currentTurn = new AsyncLocalStorage<Turn>();
 
 /** One worker's time with one job. */
 export class Turn implements JobHost {

@@ -2,10 +2,10 @@ import { pause } from "../policies/cancellation.js";
 import { lineOf } from "./history.js";
 import { moveToFront } from "./job-state.js";
 import { LONGEST_WAIT } from "./options.js";
+import { Retention } from "./retention.js";
 import { type Next, runJob, shown } from "./run-job.js";
 import type { Consumer, Producer, Server } from "./server.js";
 import { type BullJob, FORMAT, type Returned } from "./stored-job.js";
-import { Sweeper } from "./sweeper.js";
 import { Turn, type WorkerContext } from "./turn.js";
 
 const RECONNECT_AFTER = 1000;
@@ -26,7 +26,7 @@ export class Worker {
   readonly #lastLines = new WeakMap<object, string>();
   readonly #declinedFor = new Set<string>();
   readonly #context: WorkerContext;
-  readonly #sweeper: Sweeper;
+  readonly #retention: Retention;
   readonly #consumer: Promise<Consumer | undefined>;
   #watchdog: ReturnType<typeof setTimeout> | undefined;
 
@@ -39,7 +39,7 @@ export class Worker {
       report: (error) => this.#report(error),
       linger: (body) => this.#linger(body),
     };
-    this.#sweeper = new Sweeper(server, settings.keepFinishedFor, this.#context.report);
+    this.#retention = new Retention(server, settings.keepFinishedFor, this.#context.report);
     this.#consumer = this.#connect();
   }
 
@@ -98,9 +98,9 @@ export class Worker {
     consumer.on("error", (error) => this.#recover(consumer, error));
     // PostgreSQL puts a dead worker's job behind all that are waiting.
     consumer.on("stalled", (id) => this.#hurry(id));
-    consumer.on("completed", (job) => this.#shortenLog(job as BullJob, producer));
+    consumer.on("completed", (job) => this.#shortenLog(job as BullJob, consumer, producer));
     consumer.run().catch((error) => this.#report(error));
-    void this.#sweeper.run(signal);
+    void this.#retention.run(signal);
     void this.#checkConnection(consumer);
   }
 
@@ -117,7 +117,7 @@ export class Worker {
       if (next.to === "queue") await this.#putBack(turn, next);
       // BullMQ takes this error to mean that the job has been moved, and leaves it alone.
       if (next.to === "queue" || turn.lost) throw new this.server.bullmq.WaitingError();
-      if (next.to === "end") return this.#finish(turn, next);
+      if (next.to === "end") return await this.#finish(turn, next);
 
       const refusal = this.#failure(shown(next.why, (next.cause as Error | undefined)?.stack));
       const { cause = refusal } = next;
@@ -129,11 +129,9 @@ export class Worker {
     }
   }
 
-  #finish({ job, log }: Turn, { entry, outcome }: Next & { to: "end" }): Returned {
-    if (entry.failure) {
-      this.#sweeper.expect(job);
-      throw this.#failure(entry.failure);
-    }
+  async #finish({ job, log }: Turn, { entry, outcome }: Next & { to: "end" }): Promise<Returned> {
+    if (entry.failure) throw this.#failure(entry.failure);
+    await this.#retention.spareOthers(job);
     if (log.history.records.length > 0) this.#lastLines.set(job, lineOf(entry, outcome));
     // The producer that wrote format 1 may be waiting, and reads no other.
     return job.data.enqueuedAs === 1 ? { format: 1, outcome } : { format: FORMAT };
@@ -142,7 +140,8 @@ export class Worker {
   /** BullMQ keeps a failed job, with its data and log, until someone retries or removes it. */
   #failure({ reason, stack }: { reason: string; stack: string }): Error {
     const error = new this.server.bullmq.UnrecoverableError(reason);
-    return stack ? Object.assign(error, { stack }) : error;
+    // Dashboards show the stack in place of the reason.
+    return Object.assign(error, { stack: `${reason}\n\n${stack}`.trimEnd() });
   }
 
   /** Neither move counts as a crash or an attempt. */
@@ -169,9 +168,11 @@ export class Worker {
    * Only the worker that has completed a job may cut its log. It writes the last line anew, since
    * another may have come after it. If that fails, the records just stay until the job goes.
    */
-  #shortenLog(job: BullJob, producer: Producer): void {
+  #shortenLog(job: BullJob, consumer: Consumer, producer: Producer): void {
     const line = this.#lastLines.get(job);
-    if (line) this.#linger(producer.addJobLog(job.id, line, 1).catch(() => undefined));
+    if (!line) return;
+    const client = this.#closing.signal.aborted ? producer : consumer;
+    this.#linger(this.server.bullmq.Job.addJobLog(client, job.id, line, 1).catch(() => undefined));
   }
 
   /** A connection that has gone silent gives no error by itself. */

@@ -142,7 +142,20 @@ export class Patient extends Sequence.step(A).step(
   }) {},
 ) {}
 
+export class AwaitsEcho extends Command {
+  async execute() {
+    const options = { id: `${this.idempotencyKey}/echo`, priority: 1 };
+    const job = await this.services.queue.enqueue(Echo, { value: 7 }, options);
+    return (await job.outcome()).result;
+  }
+
+  async onInterrupted() {
+    await happen(this, "onInterrupted");
+  }
+}
+
 export const commands = [
+  AwaitsEcho,
   Patient,
   Spoiled,
   Retried,

@@ -42,7 +42,7 @@ onEachBackEnd((open) => {
       await direct.job("x");
       const proxy = await startProxy(server.url);
       const queue = connect({ url: proxy.url, connectTimeout: 2000 });
-      await queue.job("x");
+      await queue.enqueue(Echo, {}, { delay: 1e7 });
       proxy.silence();
       const { message } = await queue.enqueue(Echo).catch((error) => error);
       const [, id] = /Cannot reach.*may still run.*\{ id: "(.+)" \}/.exec(message);

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { describe, expect, test } from "vitest";
 import { command, sleep } from "../support/commands.js";
 import { onEachBackEnd, until } from "./back-ends.js";
-import { Echo, Flat, Patient } from "./commands.js";
+import { AwaitsEcho, Echo, Flat, Patient } from "./commands.js";
 
 const untilState = (job, state) => until(async () => (await job.status()).state === state);
 
@@ -81,29 +81,24 @@ onEachBackEnd((open) => {
     });
 
     test("a job that awaits another is given to the next worker, with nothing undone", async () => {
-      let current;
-      const undone = [];
-      const Outer = command(
-        "Outer",
-        async ({ idempotencyKey }) => {
-          const options = { id: `${idempotencyKey}/echo`, priority: 1 };
-          return (await (await current.enqueue(Echo, { value: 7 }, options)).outcome()).result;
-        },
-        {},
-        { onInterrupted: () => undone.push("Outer") },
-      );
-      const { queue, connect } = open({ commands: [Outer, Echo] });
-      current = connect();
-      current.work();
-      const job = await queue.enqueue(Outer);
+      const { queue, connect, diary, events, startWorker } = open();
+      const job = await queue.enqueue(AwaitsEcho, { diary });
+      const worker = startWorker({ lockDuration: 20_000 });
+      const isWaiting = async () => (await queue.jobs({ state: "waiting" })).length === 1;
       await untilState(job, "running");
-      await until(async () => (await queue.jobs({ state: "waiting" })).length === 1);
-      await current.close();
+      await until(isWaiting);
+      worker.kill("SIGTERM");
+      expect(await once(worker, "exit")).toEqual([0, null]);
       expect((await job.status()).state).toBe("waiting");
 
-      current = queue;
-      queue.work({ concurrency: 2, maxCrashes: 1 });
-      expect([(await job.outcome()).result, undone]).toEqual([7, []]);
+      // Again in a process that has used the queue before.
+      const next = connect();
+      next.work({ services: { queue: next } });
+      await untilState(job, "running");
+      await next.close();
+
+      queue.work({ concurrency: 2, maxCrashes: 1, services: { queue } });
+      expect([(await job.outcome()).result, events()]).toEqual([7, ""]);
       expect(await queue.jobs({ state: "finished" })).toHaveLength(2);
     });
 

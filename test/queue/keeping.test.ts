@@ -74,6 +74,19 @@ onEachBackEnd((open) => {
       expect((await longer.outcome()).status).toBe("error");
     });
 
+    test("each producer's jobs are kept for its own time", async () => {
+      const { queue, connect } = open();
+      const hasty = connect({ keepFinishedFor: 1000 });
+      queue.work();
+      const kept = await queue.enqueue(Echo, { value: 1 });
+      await kept.outcome();
+      for (const id of ["first", "second"]) {
+        await hasty.enqueue(Echo, {}, { id });
+        await until(async () => !(await queue.job(id)));
+      }
+      expect((await kept.outcome()).result).toBe(1);
+    });
+
     test("numbers that are not whole, or are huge, reach BullMQ as it needs them", async () => {
       for (const keepFinishedFor of [1000.5, 1e300, Infinity]) {
         const { queue, errors } = open({ keepFinishedFor, connectTimeout: 20_000.5 });
