@@ -80,7 +80,8 @@ onEachBackEnd((open) => {
     const resume = async (length) => {
       await plant(stored, `${length}`, data, lines.slice(0, length));
       const outcome = await (await queue.job(`${length}`)).outcome();
-      return { ...outcome, runtime: 0, events: events.splice(0) };
+      // A step that was parked starts again, under a new index.
+      return { ...outcome, runtime: 0, causedBy: 0, thrownBy: 0, events: events.splice(0) };
     };
 
     const whole = await resume(0);
