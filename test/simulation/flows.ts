@@ -8,8 +8,31 @@ const AT_ONCE = ["parallel", "together", "unawaited"];
 const BY_HAND = ["steps", "together", "unawaited", "procedure"];
 const OPENING_HOOKS = ["onPending", "onBeforeValidation", "validate", "onBeforeExecution"];
 
+const PAYMENTS = ["Charge", "Charge", "ChargeByKey", "ChargeOrCancel", "OpenThenCharge"];
+const ROWS = ["Insert", "Insert", "InsertOnce"];
+
+/** A flow leans one way, because some races need many things to meet that are rare in an even mix. */
+const THEMES = [
+  {
+    works: [...PAYMENTS, ...ROWS, "Reserve", "Reserve", "Reserve", "Mail"],
+    group: { retry: 0.35, timeout: 0.1, transactional: 0.2 },
+    step: { retry: 0.2, timeout: 0.2, transactional: 0.05 },
+  },
+  {
+    works: [...PAYMENTS, "Reserve"],
+    group: { retry: 0.8, timeout: 0.15, transactional: 0 },
+    step: { retry: 0.1, timeout: 0.7, transactional: 0 },
+  },
+  {
+    works: [...ROWS, ...ROWS, "Reserve", "Charge"],
+    group: { retry: 0.3, timeout: 0.1, transactional: 0.6 },
+    step: { retry: 0.25, timeout: 0.1, transactional: 0.1 },
+  },
+];
+
 export function randomFlow(random) {
-  return group(random, { slot: "", depth: random.pick(1, 2, 2, 3), retried: false });
+  const theme = random.pick(...THEMES);
+  return group(random, { theme, slot: "", depth: random.pick(1, 2, 2, 3), retried: false });
 }
 
 function traits(random, odds) {
@@ -29,25 +52,23 @@ function traits(random, odds) {
   };
 }
 
-function step(random, { slot, retried }) {
+function step(random, { theme, slot, retried }) {
   // Cleaning up in `onInterrupted` leaves the key as it is, so it is not for a step that a retried
   // ancestor will run again: a provider that replays would answer with the cancelled charge.
-  const careful = retried || random.chance(0.5) ? "OpenThenCharge" : "ChargeOrCancel";
-  const charge = random.pick("Charge", "ChargeByKey");
-  const insert = random.pick("Insert", "Insert", "InsertOnce");
+  const works = theme.works.filter((work) => !(retried && work === "ChargeOrCancel"));
   return {
-    work: random.pick("Reserve", "Reserve", "Charge", charge, careful, "Mail", insert, insert),
+    work: random.pick(...works),
     slot,
-    ...traits(random, { retry: 0.2, timeout: 0.2, transactional: 0.05 }),
+    ...traits(random, theme.step),
     heedsSignal: random.chance(0.3),
     undoBy: random.pick("output", "output", "result"),
     undoStyle: random.pick(...UNDO_STYLES),
   };
 }
 
-function group(random, { slot, depth, retried }) {
+function group(random, { theme, slot, depth, retried }) {
   const kind = random.pick(...IN_ORDER, ...AT_ONCE, "procedure", "each", "each");
-  const own = traits(random, { retry: 0.35, timeout: 0.1, transactional: 0.2 });
+  const own = traits(random, theme.group);
   const byHand = BY_HAND.includes(kind);
   const atOnce = AT_ONCE.includes(kind);
 
@@ -55,6 +76,7 @@ function group(random, { slot, depth, retried }) {
   for (let count = random.between(1, 3); members.length < count; ) {
     // Members that run in order share their keys of the context, and overwrite each other's values.
     const place = {
+      theme,
       slot: `${slot}_${atOnce ? members.length : 0}`,
       depth: depth - 1,
       retried: retried || own.retry !== undefined,

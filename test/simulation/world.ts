@@ -19,7 +19,7 @@ export class World {
     this.random = random;
     this.clock = clock;
     this.troubleOdds = random.pick(0, 0.02, 0.05, 0.15);
-    this.slowOdds = random.pick(0, 0.1, 0.3);
+    this.slowOdds = random.pick(0, 0.1, 0.3, 0.5);
   }
 
   note(text) {
