@@ -1,6 +1,7 @@
 export type { CallOptions } from "./command/calling.js";
 export { Command } from "./command/command.js";
 export { type Configuration, configure, resetConfiguration } from "./command/configuration.js";
+export type { FailureReason } from "./command/failure-types.js";
 export type { Faulted, Finished, Succeeded } from "./command/shapes.js";
 export type { CommandType, Middleware, SuppressedError } from "./command/types.js";
 export type { CommandClass } from "./command/with-types.js";
@@ -9,7 +10,7 @@ export { Sequence } from "./compose/sequence.js";
 export type { SequenceClass } from "./compose/sequence-types.js";
 export { Context } from "./context/context.js";
 export type { Services } from "./context/services.js";
-export type { Errors } from "./contract/errors.js";
+export type { Errors, ValidationIssue } from "./contract/errors.js";
 export { ErrorFault, FailureFault, Fault, InvalidFault, NoopFault } from "./outcome/fault.js";
 export { type Failure, failure, type Result, type Success, success } from "./outcome/result.js";
 export type { State, Status, Summary } from "./outcome/status.js";

@@ -5,6 +5,7 @@ import { caught, fromErrors, rejectionOf } from "../execution/faults.js";
 import { executionOf } from "../execution/hooks.js";
 import type { Placement } from "../execution/place.js";
 import { callerOf, start } from "../execution/start.js";
+import type { Checked, Replacements } from "./call-types.js";
 import { checkOptions, listOf, OBJECT, type Rule, TEXT } from "./check-options.js";
 import type { Command } from "./command.js";
 import { configuredScope } from "./configuration.js";
@@ -13,7 +14,7 @@ import { MIDDLEWARE } from "./options.js";
 import type { CommandType, Middleware } from "./types.js";
 
 /** The options of one call. They reach every descendant. */
-export interface CallOptions {
+export interface CallOptions<Pairs extends Replacements = Replacements> {
   /** Cancels the call: no further step or attempt starts, and `this.signal` aborts. */
   signal?: AbortSignal | undefined;
   /** Put over the configured services. */
@@ -21,7 +22,7 @@ export interface CallOptions {
   /** The steps to hold back. */
   skip?: readonly CommandType[] | undefined;
   /** Pairs of classes. The second runs wherever the first would, as a step or through `this.child`. */
-  replace?: readonly (readonly [CommandType, CommandType])[] | undefined;
+  replace?: Checked<Pairs> | undefined;
   /** Middleware, inside the configured and around each class's own. */
   use?: readonly Middleware[] | undefined;
   /** The id of the run, in place of a new UUID. */

@@ -12,32 +12,32 @@ import type { ErrorFault, FailureFault, Fault, InvalidFault, NoopFault } from ".
 import type { Failure } from "../outcome/result.js";
 import type { Metadata, State, Status, Summary } from "../outcome/status.js";
 import type { TransactionOptions } from "../policies/transaction.js";
+import type { CallArguments, Replacements } from "./call-types.js";
 import { type CallOptions, call, callClass, prepare, recall, unwrap } from "./calling.js";
+import type { FinishedChild, OptionsFor } from "./child-types.js";
 import { runChild, runStep, runTransaction } from "./children.js";
 import { inputOf, outputOf, resultOf, servicesOf } from "./data.js";
 import { define, derive, nameOf, planOf } from "./definition.js";
+import type { Failing, Listed } from "./failure-types.js";
+import type { Runnable } from "./fit-types.js";
 import { type HaltDetails, halt, propagate, throwFrom } from "./halting.js";
 import { match } from "./match.js";
+import type { Cases, Matched } from "./match-types.js";
 import { memoize } from "./memoize.js";
 import { type ClassOptions, classOptions } from "./options.js";
 import type {
-  CallArguments,
-  Cases,
-  ChildOptions,
   ContextOf,
   Empty,
   Faulted,
   Finished,
-  Matched,
   Phantom,
   ResultOf,
   Shape,
-  StepOptions,
   Succeeded,
 } from "./shapes.js";
 import type { StepSettings } from "./steps.js";
 import type { CommandType, SuppressedError } from "./types.js";
-import type { AnyClass, MaybeSchema, With, WithOptions } from "./with-types.js";
+import type { AnyClass, MaybeFailures, MaybeSchema, With, WithOptions } from "./with-types.js";
 
 /**
  * One piece of business logic. Extend it, write `execute()`, and declare its data with schemas,
@@ -71,7 +71,11 @@ export abstract class Command<
     In extends MaybeSchema = undefined,
     Out extends MaybeSchema = undefined,
     const From = Empty,
-  >(this: Base, options: WithOptions<Base, In, Out, From>): With<Base, In, Out, From>;
+    const Failures extends MaybeFailures = undefined,
+  >(
+    this: Base,
+    options: WithOptions<Base, In, Out, From, Failures>,
+  ): With<Base, In, Out, From, Listed<Failures>>;
   static with(this: CommandType, options: object): unknown {
     return derive(this, classOptions(`${nameOf(this)}.with`, options as ClassOptions));
   }
@@ -100,18 +104,22 @@ export abstract class Command<
   // Calling
 
   /** Gives the finished command. It rejects only under `rethrow`, or if the constructor throws. */
-  static call<Instance extends Command>(
-    this: CommandType<Instance>,
-    ...args: CallArguments<Instance>
+  static call<Instance extends Command, const Pairs extends Replacements = [], Type = unknown>(
+    this: Runnable<Type> & Type & CommandType<Instance>,
+    ...args: CallArguments<Instance, Pairs>
   ): Promise<Finished<Instance>>;
   static call(this: CommandType, context?: unknown, options?: CallOptions): Promise<Command> {
     return callClass(this, context, options);
   }
 
   /** Rejects unless the command succeeds: with the exception behind its fault, else the fault. */
-  static callOrThrow<Instance extends Command>(
-    this: CommandType<Instance>,
-    ...args: CallArguments<Instance>
+  static callOrThrow<
+    Instance extends Command,
+    const Pairs extends Replacements = [],
+    Type = unknown,
+  >(
+    this: Runnable<Type> & Type & CommandType<Instance>,
+    ...args: CallArguments<Instance, Pairs>
   ): Promise<Succeeded<Instance>>;
   static callOrThrow(
     this: CommandType,
@@ -122,19 +130,30 @@ export abstract class Command<
   }
 
   /** Like `callOrThrow`, but gives just the `result`. */
-  static run<Instance extends Command>(
-    this: CommandType<Instance>,
-    ...args: CallArguments<Instance>
+  static run<Instance extends Command, const Pairs extends Replacements = [], Type = unknown>(
+    this: Runnable<Type> & Type & CommandType<Instance>,
+    ...args: CallArguments<Instance, Pairs>
   ): Promise<ResultOf<Instance>>;
   static run(this: CommandType, context?: unknown, options?: CallOptions): Promise<unknown> {
     return callClass(this, context, options).then((command) => unwrap(executionOf(command)));
   }
 
   /** Executes this instance, once: another call gives the same outcome. */
+  call<const Pairs extends Replacements = []>(
+    options?: CallOptions<Pairs>,
+  ): Promise<Finished<this>>;
+  /** The same without `replace`, for an instance that may be of one of several classes. */
+  call(options?: Omit<CallOptions, "replace">): Promise<Finished<this>>;
   call(options?: CallOptions): Promise<Finished<this>> {
     return call(executionOf(this), options) as Promise<Finished<this>>;
   }
 
+  /** Like `call`, but rejects unless the command succeeds. */
+  callOrThrow<const Pairs extends Replacements = []>(
+    options?: CallOptions<Pairs>,
+  ): Promise<Succeeded<this>>;
+  /** The same without `replace`, for an instance that may be of one of several classes. */
+  callOrThrow(options?: Omit<CallOptions, "replace">): Promise<Succeeded<this>>;
   callOrThrow(options?: CallOptions): Promise<Succeeded<this>> {
     return call(executionOf(this), options).then(orThrow) as Promise<Succeeded<this>>;
   }
@@ -198,7 +217,8 @@ export abstract class Command<
     throw halt(executionOf(this), "invalid", reason, details, Command.prototype.invalid);
   }
 
-  /** Stops: a business rule says no. */
+  /** Stops: a business rule says no. A class with `failures` takes only those, or a child. */
+  fail(...args: Failing<this>["arguments"]): never;
   fail(reason?: string | Command, details?: HaltDetails): never {
     throw halt(executionOf(this), "failure", reason, details, Command.prototype.fail);
   }
@@ -216,20 +236,20 @@ export abstract class Command<
   // Working
 
   /** Calls a child, and leaves its outcome to you. The child alone sees `input`. */
-  child<Child extends Command>(
-    type: CommandType<Child>,
-    options?: ChildOptions<Child, ContextOf<Data["holds"], Data["gives"]>>,
-  ): Promise<Finished<Child>>;
-  child(type: CommandType, options: object = {}): Promise<Command> {
+  child<Child extends Command = Command, Type extends CommandType = CommandType<Child>>(
+    type: Runnable<Type> & Type,
+    options?: OptionsFor<Type, ContextOf<Data["holds"], Data["gives"]>>["child"],
+  ): Promise<FinishedChild<Type>>;
+  child(type: CommandType, options: object = {}): Promise<unknown> {
     return runChild(executionOf(this), type, options);
   }
 
   /** Runs a child as a sequence would: a bad outcome goes up. Gives `undefined` if it is held back. */
-  step<Child extends Command>(
-    type: CommandType<Child>,
-    options?: StepOptions<Child, ContextOf<Data["holds"], Data["gives"]>>,
-  ): Promise<Finished<Child> | undefined>;
-  step(type: CommandType, options: object = {}): Promise<Command | undefined> {
+  step<Child extends Command = Command, Type extends CommandType = CommandType<Child>>(
+    type: Runnable<Type> & Type,
+    options?: OptionsFor<Type, ContextOf<Data["holds"], Data["gives"]>>["step"],
+  ): Promise<FinishedChild<Type> | undefined>;
+  step(type: CommandType, options: object = {}): Promise<unknown> {
     return runStep(executionOf(this), type, options as StepSettings);
   }
 
@@ -398,7 +418,8 @@ export abstract class Command<
     return hasFault(executionOf(this), reason, "invalid");
   }
 
-  isFailure(reason?: string): this is Faulted<this, "failure"> {
+  /** Whether it ended `failure`, for this reason if one is given: a declared one, if it has any. */
+  isFailure(reason?: Failing<this>["reason"]): this is Faulted<this, "failure"> {
     return hasFault(executionOf(this), reason, "failure");
   }
 
@@ -428,7 +449,7 @@ export abstract class Command<
     return unwrap(executionOf(this)) as ResultOf<this>;
   }
 
-  /** Calls the handler for the command's status, and gives its value. */
+  /** Calls the handler for the command's status, or its declared failure, and gives its value. */
   match<Self, Given extends Cases<Self>>(this: Self, cases: Given): Matched<Given>;
   match(cases: object): unknown {
     return match(executionOf(this), cases);

@@ -5,13 +5,14 @@ import { Hooks } from "../execution/hooks.js";
 import type { Failures } from "../execution/plan.js";
 import type { CommandType } from "./types.js";
 
-type Table = Readonly<Record<string, StandardSchema>>;
+/** The schema of the `metadata` of each reason. */
+export type FailureTable = Readonly<Record<string, StandardSchema>>;
 
 /** A reason with any metadata, a table of reasons and their schemas, or a class that has some. */
-export type FailureEntry = string | Table | CommandType;
+export type FailureEntry = string | FailureTable | CommandType;
 
 /** The option `failures`. */
-export type FailureDeclaration = Table | readonly FailureEntry[];
+export type FailureDeclaration = FailureTable | readonly FailureEntry[];
 
 export function isFailureDeclaration(value: unknown): boolean {
   return Array.isArray(value) ? [...value].every(isEntry) : isTable(value);
@@ -40,7 +41,7 @@ export function gatherFailures(
     else if (typeof entry === "function") {
       for (const [reason, contracts] of failuresOf(entry)) add(reason, contracts);
     } else {
-      for (const [reason, schema] of Object.entries(entry as Table)) {
+      for (const [reason, schema] of Object.entries(entry as FailureTable)) {
         add(reason, [new Contract({ inputs: [schema], outputs: [] })]);
       }
     }

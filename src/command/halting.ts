@@ -7,11 +7,12 @@ import { type Failure, isFailure } from "../outcome/result.js";
 import type { FaultStatus, Metadata } from "../outcome/status.js";
 import type { Verdict } from "../outcome/verdict.js";
 
-export interface HaltDetails {
+/** What a halt may say beside its reason. */
+export type HaltDetails = {
   metadata?: Metadata | undefined;
   cause?: unknown;
   result?: unknown;
-}
+};
 
 /** Records a halt, and gives the fault to throw. `method` is the one that the user called. */
 export function halt(

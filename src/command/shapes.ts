@@ -1,15 +1,16 @@
 import type { StandardSchema } from "../contract/standard-schema.js";
 import type { Fault } from "../outcome/fault.js";
 import type { Failure, Success } from "../outcome/result.js";
-import type { FaultStatus, Status } from "../outcome/status.js";
-import type { CallOptions } from "./calling.js";
-import type { Command } from "./command.js";
+import type { FaultStatus } from "../outcome/status.js";
 
 // The types that a command's data has for its callers and its neighbours. Nothing here runs.
 
 /** Read through an index so that it loses its name: users' declaration files could not import it. */
 // biome-ignore lint/complexity/noBannedTypes: the type with no keys is what is meant
 export type Empty = [{}][0];
+
+/** What a function that may be async gives. */
+export type Eventually<Value> = Value | PromiseLike<Value>;
 
 /** Shows a computed object type by its keys, in an editor and in declaration files. */
 export type Flat<Type> = { [Key in keyof Type]: Type[Key] } & {};
@@ -35,6 +36,9 @@ type Carried<Instance> = Instance extends { "~shape": () => infer Found } ? Foun
 /** A generic class read without its arguments has `unknown` for them, which here means nothing. */
 type Field<Holder, Key extends string> =
   Holder extends Record<Key, infer Value> ? (unknown extends Value ? Empty : Value) : never;
+
+/** The instances of a class, even if its constructor is private. */
+export type InstanceOf<Type> = Type extends { prototype: infer Instance } ? Instance : never;
 
 export type InputOf<Instance> = Field<Carried<Instance>, "input">;
 export type OutputOf<Instance> = Field<Carried<Instance>, "output">;
@@ -71,6 +75,7 @@ export type ResultOf<Instance> = Instance extends { execute(): infer Returned }
 type Opened<Value> =
   Value extends Success<infer Inner> ? Inner : Value extends Failure ? never : Value;
 
+/** A command that has succeeded: its outputs and its `result` are certain. */
 export type Succeeded<Instance> = Instance & {
   readonly status: "success";
   readonly context: GivesOf<Instance>;
@@ -78,6 +83,7 @@ export type Succeeded<Instance> = Instance & {
   readonly result: ResultOf<Instance>;
 };
 
+/** A command that has ended with a fault: its `reason` and `fault` are certain. */
 export type Faulted<Instance, Which extends FaultStatus = FaultStatus> = Instance & {
   readonly status: Which;
   readonly reason: string;
@@ -86,44 +92,3 @@ export type Faulted<Instance, Which extends FaultStatus = FaultStatus> = Instanc
 
 /** A command that has ended. `isSuccess()` and `status` tell which way. */
 export type Finished<Instance> = Succeeded<Instance> | Faulted<Instance>;
-
-export type CallArguments<Instance> =
-  Empty extends NeedsOf<Instance>
-    ? [context?: NeedsOf<Instance> & object, options?: CallOptions]
-    : [context: NeedsOf<Instance>, options?: CallOptions];
-
-type Handlers<Instance> = {
-  [Which in Status]: (
-    command: Which extends FaultStatus ? Faulted<Instance, Which> : Succeeded<Instance>,
-  ) => unknown;
-};
-
-/** A handler for every status, or for some with `otherwise`. */
-export type Cases<Instance> =
-  | (Handlers<Instance> & { otherwise?: (command: Instance) => unknown })
-  | (Partial<Handlers<Instance>> & { otherwise: (command: Instance) => unknown });
-
-export type Matched<Given> = {
-  [Key in keyof Given]-?: Given[Key] extends (command: never) => infer Value ? Value : never;
-}[keyof Given];
-
-export interface ChildOptions<Child, Known> {
-  /** Values that the child alone sees, on top of the context. */
-  input?: Mapped<Child> | Bivariant<[context: Known], Mapped<Child>> | undefined;
-}
-
-export interface StepOptions<Child, Known> extends ChildOptions<Child, Known>, Conditions<Known> {
-  /** A bad outcome is recorded, and the parent goes on. */
-  optional?: boolean | undefined;
-}
-
-/** Asked when the step is reached. A step that is held back is listed in `skipped`. */
-interface Conditions<Known> {
-  if?: Bivariant<[context: Known, parent: Command], boolean | PromiseLike<boolean>> | undefined;
-  unless?: Bivariant<[context: Known, parent: Command], boolean | PromiseLike<boolean>> | undefined;
-}
-
-type Mapped<Child> = Partial<NeedsOf<Child>> & object;
-
-/** Keeps a command with more data assignable to `Command`. */
-type Bivariant<Parameters extends unknown[], Value> = { call(...args: Parameters): Value }["call"];

@@ -1,5 +1,8 @@
 import type { StandardSchema } from "../contract/standard-schema.js";
 import type { Command } from "./command.js";
+import type { FailuresOf } from "./failure-types.js";
+import type { FailureDeclaration } from "./failures.js";
+import type { Name, Refusing } from "./fit-types.js";
 import type { BehaviourOptions } from "./options.js";
 import type {
   DataOf,
@@ -34,29 +37,39 @@ export type Statics<Base, Library> = [Exclude<keyof Base, keyof Library>] extend
   ? unknown
   : { [Key in Exclude<keyof Base, keyof Library>]: Base[Key] };
 
-/** A function of the context. `CallableFunction` admits one whose parameter is annotated. */
-type Reader<Known> = ((context: Known & Record<string, unknown>) => unknown) | CallableFunction;
+/** A function that may be async. `CallableFunction` admits one whose parameters are annotated. */
+type Reader<Base extends AnyClass, In> =
+  | ((
+      context: Declared<Base, In> & Record<string, unknown>,
+      command: InstanceType<Base>,
+    ) => unknown)
+  | CallableFunction;
 
-type Sources<Declared> = {
-  readonly [Key in keyof Declared]?: string | Reader<Declared>;
+type Sources<Base extends AnyClass, In> = {
+  readonly [Key in keyof Declared<Base, In>]?: string | Reader<Base, In>;
 };
 
-type OnlyKeys<From, Declared> = keyof From extends keyof Declared
-  ? unknown
-  : Record<Exclude<keyof From, keyof Declared>, never>;
+type OnlyKeys<From, Declared> =
+  Refusing<`no input key ${Name<Exclude<keyof From, keyof Declared>>}`>;
 
-export interface WithOptions<Base extends AnyClass, In, Out, From> extends BehaviourOptions {
+/** The options of `with`. */
+export interface WithOptions<Base extends AnyClass, In, Out, From, Failures>
+  extends BehaviourOptions {
   /** What the command needs. `this.input` is what it parses to. */
   input?: In;
   /** What the command promises to leave in the context. */
   output?: Out;
-  /** Input keys taken from the object under another key, or computed from the context. */
-  from?: From & Sources<Declared<Base, In>> & NoInfer<OnlyKeys<From, Declared<Base, In>>>;
+  /** The reasons that it may fail for, each with the schema of its `metadata` if it has any. */
+  failures?: Failures;
+  /** Input keys taken from the object under another key, or computed from context and command. */
+  from?: OnlyKeys<From, Declared<Base, In>> & From & Sources<Base, In>;
   /** Optional input keys that are required when a condition holds. */
-  requiredIf?: { readonly [Key in keyof Declared<Base, In>]?: Reader<Declared<Base, In>> };
+  requiredIf?: { readonly [Key in keyof Declared<Base, In>]?: Reader<Base, In> };
 }
 
 export type MaybeSchema = StandardSchema<unknown, unknown> | undefined;
+
+export type MaybeFailures = FailureDeclaration | undefined;
 
 /** The schemas of parent and child both apply. */
 type Declared<Base extends AnyClass, In> = Both<NeedsOf<InstanceType<Base>>, SchemaInput<In>>;
@@ -77,7 +90,7 @@ export type Sourced<Needs, From> = keyof From extends never
 
 type SourceOf<Needs, Key, Source> = Source extends string
   ? { [Name in Source]: Pick<Needs, Key & keyof Needs> & object }
-  : Source extends (context: infer Read) => unknown
+  : Source extends (context: infer Read, command: never) => unknown
     ? string extends keyof Read
       ? Empty
       : unknown extends Read
@@ -91,12 +104,17 @@ export type Intersect<Union> = (Union extends unknown ? (each: Union) => void : 
   ? All
   : never;
 
-type Extended<Parent, In, Out, From> =
+type Extended<Parent, In, Out, From, Failures> =
   Sourced<Both<NeedsOf<Parent>, SchemaInput<In>>, From> extends infer Needs
     ? Command<
         Merged<InputOf<Parent>, SchemaOutput<In>>,
         Merged<OutputOf<Parent>, SchemaOutput<Out>>,
-        { needs: Needs; holds: Needs; gives: Both<GivesOf<Parent>, SchemaInput<Out>> }
+        {
+          needs: Needs;
+          holds: Needs;
+          gives: Both<GivesOf<Parent>, SchemaInput<Out>>;
+          failures: FailuresOf<Parent> | Failures;
+        }
       >
     : never;
 
@@ -134,12 +152,13 @@ type IsBare<Parent> =
     ? IsPlain<Parent, Command<unknown, unknown, Shape>>
     : IsPlain<Parent, Command<InputOf<Parent>, OutputOf<Parent>, Extract<DataOf<Parent>, Shape>>>;
 
-export type With<Base extends AnyClass, In, Out, From> =
+/** The class that `with` gives. */
+export type With<Base extends AnyClass, In, Out, From, Failures> =
   InstanceType<Base> extends infer Parent
     ? Statics<Base, typeof Command> &
         CommandClass<
           IsBare<Parent> extends true
-            ? Extended<Parent, In, Out, From>
-            : Inheriting<Parent, Extended<Parent, In, Out, From>>
+            ? Extended<Parent, In, Out, From, Failures>
+            : Inheriting<Parent, Extended<Parent, In, Out, From, Failures>>
         >
     : never;

@@ -1,3 +1,4 @@
+import type { IsCertain, Name, Named, Shortfall } from "../command/fit-types.js";
 import type { DataOf, Empty, Flat, NeedsOf, Over, Shape } from "../command/shapes.js";
 
 // How the compiler follows the context from step to step. Nothing here runs.
@@ -23,38 +24,16 @@ export interface InitialFlow<Input, Output> {
   own: unknown;
 }
 
-/** What a step is intersected with when it does not fit, so that the compile error says why. */
-export interface Problem<Why extends string> {
-  readonly problem: Why;
-}
-
 /** `Sequence` itself is read without its arguments, and so has only their constraint. */
 export type FlowOf<Instance> =
   Flow extends DataOf<Instance> ? InitialFlow<Empty, Empty> : Extract<DataOf<Instance>, Flow>;
 
-type Name<Key> = Key extends string | number ? `${Key}` : "a symbol";
-
 // Each step's types are rebuilt from a union of entries. Mapping over the last step's types would
 // nest them, and the compiler gives up at a depth of about fifty.
-
-/** Without its index signatures, among which the named keys of a loose object would be lost. */
-export type Named<Type> = Type extends unknown
-  ? string extends keyof Type
-    ? {
-        [Key in keyof Type as string extends Key
-          ? never
-          : number extends Key
-            ? never
-            : Key]: Type[Key];
-      }
-    : Type
-  : never;
 
 type Entry = [key: PropertyKey, value: unknown, certain: boolean];
 
 type Entries<Type> = { [Key in keyof Type]-?: [Key, Type[Key], IsCertain<Type, Key>] }[keyof Type];
-
-type IsCertain<Type, Key extends keyof Type> = Empty extends Pick<Type, Key> ? false : true;
 
 type FromEntries<All> = [All] extends [infer Each extends Entry]
   ? Flat<
@@ -84,6 +63,21 @@ type OneAfter<Before, Written, Certain extends boolean> = keyof Written extends 
         }[keyof Written]
     >;
 
+/** One type for all the members of a union: what every one has is certain, and the rest optional. */
+export type Common<Union> = FromEntries<
+  KeyOfAny<Union> extends infer Key
+    ? Key extends PropertyKey
+      ? [Key, ValueOfAny<Union, Key>, false extends IsCertainInEach<Union, Key> ? false : true]
+      : never
+    : never
+>;
+
+export type KeyOfAny<Union> = Union extends unknown ? keyof Union : never;
+
+type ValueOfAny<Union, Key> = Union extends unknown ? Required<Union>[Key & keyof Union] : never;
+
+type IsCertainInEach<Union, Key> = Union extends unknown ? IsCertain<Union, Key> : never;
+
 /** `First`, and `Second` too. Like `After`, it takes the members of a union one by one. */
 export type Demanding<First, Second> = First extends unknown
   ? Second extends unknown
@@ -110,31 +104,17 @@ type OneDemanding<First, Second> = FromEntries<
 export type Unmet<Data extends Flow, Needs> = Data["open"] extends true
   ? {
       [Key in keyof Needs as Key extends keyof Data["gives"]
-        ? IsSure<Data["has"], Key> extends true
+        ? IsCertain<Data["has"], Key> extends true
           ? never
           : Key
         : Key]: Needs[Key];
     }
   : Empty;
 
-type IsSure<Has, Key> = Key extends keyof Has ? IsCertain<Has, Key> : false;
-
 /** What a step finds, given that the caller has supplied the unmet needs. */
 export type Supplied<Data extends Flow, Needs> = Demanding<Data["has"], Unmet<Data, Needs>>;
 
-type Problems<Has, Needs> = Needs extends unknown
-  ? Has extends Needs
-    ? never
-    : {
-        [Key in keyof Needs]-?: [IsCertain<Needs, Key>, IsSure<Has, Key>] extends [true, false]
-          ? `needs ${Name<Key>}`
-          : Key extends keyof Has
-            ? [Has[Key]] extends [Needs[Key]]
-              ? never
-              : `needs ${Name<Key>} of another type`
-            : never;
-      }[keyof Needs]
-  : never;
+type Problems<Has, Needs> = `needs ${Shortfall<Has, Needs>}`;
 
 /** In an open sequence, the keys that an earlier step needs or gives as something else. */
 type Clashes<Data extends Flow, Needs> = {
@@ -167,9 +147,38 @@ type AllProblems<Data extends Flow, Needs, Mapped> = Data["open"] extends true
       : Problems<Has, Needs>
     : never;
 
-export type Fits<Parent, Step, Mapped> =
-  AllProblems<FlowOf<Parent>, Named<NeedsOf<Step>>, Mapped> extends infer Why extends string
-    ? [Why] extends [never]
-      ? unknown
-      : Problem<Why>
-    : never;
+/** Why `Step` cannot come next in a flow, with `Mapped` as its `input`; `never` if it can. */
+export type StepProblems<Data extends Flow, Step, Mapped> = AllProblems<
+  Data,
+  Named<NeedsOf<Step>>,
+  Mapped
+>;
+
+/**
+ * A flow as the arm for `Chosen` finds it. Where the context is a union, and `Key` is the type of
+ * the key that tells its members apart, that key is taken to be what was selected.
+ */
+export type Narrowed<Data extends Flow, Key, Chosen, Tag = TagOf<Data["has"], Key>> = [
+  Tag,
+] extends [never]
+  ? Data
+  : Omit<Data, "has"> & Flow & { has: Tagged<Data["has"], Tag, Chosen> };
+
+/** A boolean is more often computed than read, and `string` tells nothing apart. */
+type TagOf<Has, Key> = [Key] extends [boolean]
+  ? never
+  : string extends Key
+    ? never
+    : KeysOfType<Has, keyof Has, Key>;
+
+type KeysOfType<Has, Each extends keyof Has, Type> = Each extends unknown
+  ? [Has[Each], Type] extends [Type, Has[Each]]
+    ? Each
+    : never
+  : never;
+
+type Tagged<Has, Tag, Chosen> = Has extends unknown
+  ? [Name<Has[Tag & keyof Has]> & Chosen] extends [never]
+    ? never
+    : Has
+  : never;

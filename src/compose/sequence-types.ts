@@ -1,7 +1,12 @@
+import type { Command } from "../command/command.js";
+import type { FailuresOf, Listed } from "../command/failure-types.js";
+import type { Named } from "../command/fit-types.js";
 import type {
   Empty,
+  Flat,
   GivesOf,
   InputOf,
+  InstanceOf,
   NeedsOf,
   OutputOf,
   SchemaInput,
@@ -13,75 +18,33 @@ import type {
   CommandClass,
   Intersect,
   IsPlain,
+  MaybeFailures,
   MaybeSchema,
   Merged,
   Sourced,
   Statics,
   WithOptions,
 } from "../command/with-types.js";
+import type { Failure, Success } from "../outcome/result.js";
 import type {
   After,
+  Common,
   Demanding,
-  Fits,
   Flow,
   FlowOf,
-  Named,
   Supplied,
   Unmet,
   Without,
 } from "./flow-types.js";
 import type { Sequence } from "./sequence.js";
 
-// The options of a sequence's methods, and the classes that they give. Nothing here runs.
+// The classes that a sequence's methods give. Nothing here runs.
 
 /** A base class for sequences whose instances are `Instance`. */
 export interface SequenceClass<Instance>
   extends Omit<CommandClass<Instance>, "with">,
-    Pick<typeof Sequence, "with" | "step" | "parallel" | "stopIf"> {
+    Pick<typeof Sequence, "with" | "step" | "parallel" | "compute" | "choose" | "each" | "stopIf"> {
   new (...context: ConstructorParameters<CommandClass<Instance>>): Instance;
-}
-
-type InstanceOf<Type> = Type extends { prototype: infer Instance } ? Instance : never;
-
-export type FitAll<Parent, Steps> = {
-  readonly [At in keyof Steps]: Fits<Parent, InstanceOf<Steps[At]>, Empty>;
-};
-
-type Found<Parent, Step> = unknown extends Step
-  ? FlowOf<Parent>["has"]
-  : Supplied<FlowOf<Parent>, Named<NeedsOf<Step>>>;
-
-/** A condition on the context at this point, with the needs of the step that it guards. */
-export type Guard<Parent, Step = unknown> = (
-  context: Found<Parent, Step>,
-  sequence: Parent,
-) => boolean | PromiseLike<boolean>;
-
-/** `If` and `Unless` are inferred only to learn whether they were given. */
-interface Guards<Test, If, Unless> {
-  /** Asked when the step is reached. A step that is held back is listed in `skipped`. */
-  if?: (Test & If) | undefined;
-  unless?: (Test & Unless) | undefined;
-}
-
-export interface SequenceStepOptions<Test, If, Unless, Optional> extends Guards<Test, If, Unless> {
-  /** A bad outcome is recorded, and the sequence goes on. */
-  optional?: Optional;
-}
-
-export interface FixedInput<Mapped> {
-  /** Values that this step alone sees, on top of the context. */
-  input?: Mapped & { apply?: never };
-}
-
-export interface ComputedInput<Parent, Step, Mapped> {
-  /** Gives values that this step alone sees, on top of the context. */
-  input: (context: FlowOf<Parent>["has"]) => Mapped & NoInfer<Fits<Parent, Step, Mapped>>;
-}
-
-export interface ParallelOptions<Test, If, Unless> extends Guards<Test, If, Unless> {
-  /** How many of the steps may run at a time. Default: all. */
-  concurrency?: number | undefined;
 }
 
 /** What the user's classes have added: all of `Parent`, unless it is just as the last link left it. */
@@ -94,6 +57,7 @@ type Own<Parent> =
 
 type Built<Input, Output, Data extends Flow> = Data["own"] & Sequence<Input, Output, Data>;
 
+/** The next class of a chain. It takes its data piece by piece, so that each is computed now. */
 type Link<
   Base extends AnyClass,
   Input,
@@ -105,6 +69,7 @@ type Link<
   Open extends boolean,
   Stopped extends boolean,
   Added,
+  Failures,
 > = Statics<Base, typeof Sequence> &
   SequenceClass<
     Added &
@@ -119,15 +84,18 @@ type Link<
           open: Open;
           stopped: Stopped;
           own: Added;
+          failures: Failures;
         }
       >
   >;
 
+/** `Base` after a stage that needs, gives and may fail with these. */
 type Advanced<
   Base extends AnyClass,
   Needs,
   Gives,
   Certain extends boolean,
+  Failures,
   Parent = InstanceType<Base>,
   Data extends Flow = FlowOf<Parent>,
 > = Link<
@@ -140,16 +108,33 @@ type Advanced<
   After<Supplied<Data, Needs>, Gives, Certain>,
   Data["open"],
   Data["stopped"],
-  Own<Parent>
+  Own<Parent>,
+  FailuresOf<Parent> | Failures
 >;
 
 type IsUnconditional<If> = unknown extends If ? true : false;
 
-export type WithStep<Base extends AnyClass, Step, Mapped, Optional, If> = Advanced<
+/** The failures that a step passes up. */
+type Passed<Step, Optional> = Optional extends true ? never : FailuresOf<Step>;
+
+type Renamed<Gives, Names> = keyof Names extends never
+  ? Gives
+  : { [Key in keyof Gives as Key extends keyof Names ? Names[Key] & string : Key]: Gives[Key] };
+
+/** The class that `.step` gives. */
+export type WithStep<
+  Base extends AnyClass,
+  Step,
+  Mapped = Empty,
+  Names = Empty,
+  Optional = false,
+  If = unknown,
+> = Advanced<
   Base,
   Without<Named<NeedsOf<Step>>, Mapped>,
-  GivesOf<Step>,
-  true extends Optional ? false : IsUnconditional<If>
+  Renamed<GivesOf<Step>, Names>,
+  true extends Optional ? false : IsUnconditional<If>,
+  Passed<Step, Optional>
 >;
 
 /** The intersection of a list's types. Each is boxed, so that a union among them stays one. */
@@ -158,13 +143,74 @@ type AllOf<List extends readonly unknown[]> =
     ? All
     : Empty;
 
+/** The class that `.parallel` gives. */
 export type WithParallel<Base extends AnyClass, Steps extends readonly unknown[], If> = Advanced<
   Base,
   AllOf<{ [At in keyof Steps]: Named<NeedsOf<InstanceOf<Steps[At]>>> }>,
   AllOf<{ [At in keyof Steps]: Named<GivesOf<InstanceOf<Steps[At]>>> }>,
-  IsUnconditional<If>
+  IsUnconditional<If>,
+  FailuresOf<InstanceOf<Steps[number]>>
 >;
 
+type ValuesIn<Returned> = Returned extends Failure
+  ? never
+  : Returned extends Success<infer Values>
+    ? ValuesIn<Values>
+    : Returned extends Pick<Command, "~shape">
+      ? Empty
+      : Returned extends object
+        ? Named<Returned>
+        : Empty;
+
+/** The class that `.compute` gives. */
+export type WithCompute<Base extends AnyClass, Returned> = Advanced<
+  Base,
+  Empty,
+  Common<ValuesIn<Awaited<Returned>>>,
+  true,
+  never
+>;
+
+type NeedsOfArms<Arm> =
+  Intersect<Arm extends null ? never : { of: Named<NeedsOf<InstanceOf<Arm>>> }> extends {
+    of: infer All;
+  }
+    ? All
+    : Empty;
+
+type GivesOfArm<Arm> = Arm extends null ? Empty : Named<GivesOf<InstanceOf<Arm>>>;
+
+/** The class that `.choose` gives. `Arm` is the union of its arms. */
+export type WithChoice<Base extends AnyClass, Arm> = Advanced<
+  Base,
+  NeedsOfArms<Arm>,
+  Common<GivesOfArm<Arm>>,
+  true,
+  FailuresOf<InstanceOf<Arm>>
+>;
+
+type Collected<Step, Optional> = (
+  | Flat<GivesOf<Step>>
+  | (Optional extends true ? undefined : never)
+)[];
+
+/** The class that `.each` gives. */
+export type WithEach<
+  Base extends AnyClass,
+  Step,
+  Entry,
+  Collect extends string,
+  Optional,
+  If,
+> = Advanced<
+  Base,
+  Without<Named<NeedsOf<Step>>, Entry>,
+  { [Key in Collect]: Collected<Step, Optional> },
+  IsUnconditional<If>,
+  Passed<Step, Optional>
+>;
+
+/** The class that `.stopIf` gives. */
 export type WithStop<
   Base extends AnyClass,
   Parent = InstanceType<Base>,
@@ -179,7 +225,8 @@ export type WithStop<
   Data["has"],
   Data["open"],
   true,
-  Own<Parent>
+  Own<Parent>,
+  FailuresOf<Parent>
 >;
 
 /** A sequence's steps see its parsed input, so that is what its context holds. */
@@ -188,6 +235,7 @@ type Declaring<
   In,
   Out,
   From,
+  Failures,
   Parent = InstanceType<Base>,
   Data extends Flow = FlowOf<Parent>,
 > = Link<
@@ -200,15 +248,23 @@ type Declaring<
   Merged<Sourced<Both<Data["has"], SchemaInput<In>>, From>, SchemaOutput<In>>,
   In extends undefined ? Data["open"] : false,
   Data["stopped"],
-  Own<Parent>
+  Own<Parent>,
+  FailuresOf<Parent> | Failures
 >;
 
-export type SequenceWith = <
-  Base extends AnyClass,
-  In extends MaybeSchema = undefined,
-  Out extends MaybeSchema = undefined,
-  const From = Empty,
->(
-  this: Base,
-  options: WithOptions<Base, In, Out, From>,
-) => Declaring<Base, In, Out, From>;
+/** `Sequence.with`. */
+export interface SequenceWith {
+  /** Never called. It lets this stand for `Command.with`, with no second error for each slip. */
+  (this: never): never;
+  /** A base class with these options over this class's. This class is not changed. */
+  <
+    Base extends AnyClass,
+    In extends MaybeSchema = undefined,
+    Out extends MaybeSchema = undefined,
+    const From = Empty,
+    const Failures extends MaybeFailures = undefined,
+  >(
+    this: Base,
+    options: WithOptions<Base, In, Out, From, Failures>,
+  ): Declaring<Base, In, Out, From, Listed<Failures>>;
+}

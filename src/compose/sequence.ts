@@ -1,6 +1,7 @@
 import { Command } from "../command/command.js";
 import { define, derive, nameOf } from "../command/definition.js";
-import type { Empty } from "../command/shapes.js";
+import type { Runnable } from "../command/fit-types.js";
+import type { Empty, Eventually } from "../command/shapes.js";
 import type { CommandType } from "../command/types.js";
 import type { AnyClass } from "../command/with-types.js";
 import type { Execution } from "../execution/execution.js";
@@ -9,22 +10,39 @@ import { methodsOf } from "../execution/hooks.js";
 import { chooseStage } from "./choose.js";
 import { computeStage } from "./compute.js";
 import { eachStage } from "./each.js";
-import type { Fits, Flow, InitialFlow } from "./flow-types.js";
+import type { Flow, InitialFlow } from "./flow-types.js";
 import { parallelStage } from "./parallel.js";
 import { runStages } from "./run-stages.js";
 import type {
-  ComputedInput,
-  FitAll,
-  FixedInput,
-  Guard,
-  ParallelOptions,
-  SequenceStepOptions,
   SequenceWith,
+  WithChoice,
+  WithCompute,
+  WithEach,
   WithParallel,
   WithStep,
   WithStop,
 } from "./sequence-types.js";
 import { type Stage, setStages, stagesOf } from "./stage.js";
+import type {
+  Arm,
+  Asking,
+  Choice,
+  ChooseOptions,
+  Computes,
+  Covers,
+  EachOptions,
+  FitAll,
+  FitArms,
+  Fits,
+  FitsEach,
+  FitsOnce,
+  Guard,
+  MappedBy,
+  ParallelOptions,
+  Seeing,
+  SequenceStepOptions,
+  StepValues,
+} from "./stage-types.js";
 import { stepStage } from "./step.js";
 import { stopStage } from "./stop.js";
 
@@ -34,36 +52,44 @@ export abstract class Sequence<
   Output = Empty,
   Data extends Flow = InitialFlow<Input, Output>,
 > extends Command<Input, Output, Data> {
-  declare static with: SequenceWith & typeof Command.with;
+  /** A base class with these options over this class's. This class is not changed. */
+  declare static with: SequenceWith;
 
   /** A base class with one more step. A step whose needs are not met here does not compile. */
+  static step<Base extends AnyClass, Step extends Command, Type = unknown>(
+    this: Base,
+    type: Fits<InstanceType<Base>, Step> & Runnable<Type> & Type & CommandType<Step>,
+  ): WithStep<Base, Step>;
+  /** A base class with one more step, which has a condition, its own input or renamed outputs. */
   static step<
     Base extends AnyClass,
     Step extends Command,
-    Mapped,
+    Input = Empty,
     If = unknown,
     Unless = unknown,
     Optional extends boolean = false,
+    const Names extends Record<string, string> = Empty,
+    Type = unknown,
+    Seen = unknown,
   >(
     this: Base,
-    type: CommandType<Step>,
-    options: SequenceStepOptions<Guard<InstanceType<Base>, NoInfer<Step>>, If, Unless, Optional> &
-      ComputedInput<InstanceType<Base>, NoInfer<Step>, Mapped>,
-  ): WithStep<Base, Step, Mapped, Optional, If & Unless>;
-  /** A base class with one more step. A step whose needs are not met here does not compile. */
-  static step<
-    Base extends AnyClass,
-    Step extends Command,
-    Mapped = Empty,
-    If = unknown,
-    Unless = unknown,
-    Optional extends boolean = false,
-  >(
-    this: Base,
-    type: CommandType<Step> & NoInfer<Fits<InstanceType<Base>, Step, Mapped>>,
-    options?: SequenceStepOptions<Guard<InstanceType<Base>, NoInfer<Step>>, If, Unless, Optional> &
-      FixedInput<Mapped>,
-  ): WithStep<Base, Step, Mapped, Optional, If & Unless>;
+    type: FitsOnce<Seen, InstanceType<Base>, Step, MappedBy<Input>> &
+      Runnable<Type> &
+      Type &
+      CommandType<Step>,
+    options:
+      | (SequenceStepOptions<
+          InstanceType<Base>,
+          NoInfer<Step>,
+          Input,
+          Names,
+          If,
+          Unless,
+          Optional
+        > &
+          Seeing<Seen>)
+      | undefined,
+  ): WithStep<Base, Step, MappedBy<Input>, Names, Optional, If & Unless>;
   static step(this: CommandType, type: CommandType, options: object = {}): unknown {
     return extend(this, stepStage(`${nameOf(this)}.step`, type, options));
   }
@@ -76,24 +102,57 @@ export abstract class Sequence<
     Unless = unknown,
   >(
     this: Base,
-    types: Steps & NoInfer<FitAll<InstanceType<Base>, Steps>>,
-    options?: ParallelOptions<Guard<InstanceType<Base>>, If, Unless>,
+    types: NoInfer<FitAll<InstanceType<Base>, Steps>> & Steps,
+    options?: ParallelOptions<InstanceType<Base>, If, Unless>,
   ): WithParallel<Base, Steps, If & Unless>;
   static parallel(this: CommandType, types: readonly CommandType[], options: object = {}): unknown {
     return extend(this, parallelStage(`${nameOf(this)}.parallel`, types, options));
   }
 
-  /** A base class that runs a step for each entry of a list. */
+  /** A base class that runs a step for each entry of a list, each on a branch that is not merged. */
+  static each<
+    Base extends AnyClass,
+    Step extends Command,
+    Entry extends StepValues = Empty,
+    Collect extends string = never,
+    If = unknown,
+    Unless = unknown,
+    Optional extends boolean = false,
+    Type = unknown,
+    Seen = unknown,
+  >(
+    this: Base,
+    type: FitsEach<Seen, InstanceType<Base>, Step, Entry> &
+      Runnable<Type> &
+      Type &
+      CommandType<Step>,
+    options: EachOptions<InstanceType<Base>, Entry, Collect, If, Unless, Optional> & Seeing<Seen>,
+  ): WithEach<Base, Step, Entry, Collect, Optional, If & Unless>;
   static each(this: CommandType, type: CommandType, options: object): unknown {
     return extend(this, eachStage(`${nameOf(this)}.each`, type, options));
   }
 
-  /** A base class that runs one of several steps. */
+  /** A base class that asks `select` once, and runs that arm. What every arm gives is certain. */
+  static choose<
+    Base extends AnyClass,
+    Arms extends Record<keyof Arms, Arm>,
+    Key extends Choice = Choice,
+    Otherwise extends Arm = never,
+  >(
+    this: Base,
+    select: Asking<InstanceType<Base>, Eventually<Key>>,
+    arms: Covers<Arms, Key, Otherwise> & NoInfer<FitArms<InstanceType<Base>, Arms, Key>> & Arms,
+    options?: ChooseOptions<InstanceType<Base>, NoInfer<Arms>, NoInfer<Key>, Otherwise>,
+  ): WithChoice<Base, Arms[keyof Arms] | Otherwise>;
   static choose(this: CommandType, select: unknown, arms: unknown, options: object = {}): unknown {
     return extend(this, chooseStage(`${nameOf(this)}.choose`, select, arms, options));
   }
 
-  /** A base class with a step that is just a function, whose values are added to the context. */
+  /** A base class with a step that has no class and no undo. Its values are added to the context. */
+  static compute<Base extends AnyClass, Returned = undefined>(
+    this: Base,
+    values: Asking<InstanceType<Base>, Computes<Returned> & Returned>,
+  ): WithCompute<Base, Returned>;
   static compute(this: CommandType, compute: unknown): unknown {
     return extend(this, computeStage(`${nameOf(this)}.compute`, compute));
   }

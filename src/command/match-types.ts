@@ -1,0 +1,56 @@
+import type { FaultStatus, Status } from "../outcome/status.js";
+import type { FailuresOf, MetadataFor, ReasonIn } from "./failure-types.js";
+import type { Faulted, Succeeded } from "./shapes.js";
+
+// The argument and the value of `match`. Nothing here runs.
+
+type Handlers<Instance> = {
+  [Which in Status]: (
+    command: Which extends FaultStatus ? Faulted<Instance, Which> : Succeeded<Instance>,
+  ) => unknown;
+};
+
+type OnFailure<Instance> = (command: Faulted<Instance, "failure">) => unknown;
+
+type OnReason<Instance, Reason> = (
+  command: Faulted<Instance, "failure"> & {
+    readonly reason: Reason;
+    readonly metadata: MetadataFor<FailuresOf<Instance>, Reason>;
+  },
+) => unknown;
+
+type EveryReason<Instance> = {
+  [Reason in ReasonIn<FailuresOf<Instance>>]: OnReason<Instance, Reason>;
+};
+
+/** With no reasons the table would be `{}`, which anything fits. */
+type ByReason<Instance> = [FailuresOf<Instance>] extends [never] ? never : EveryReason<Instance>;
+
+interface EveryStatus<Instance> extends Handlers<Instance> {
+  otherwise?: (command: Instance) => unknown;
+}
+
+interface WithOtherwise<Instance> extends Partial<Omit<Handlers<Instance>, "failure">> {
+  /** One handler, or a table that names every declared reason. */
+  failure?: OnFailure<Instance> | ByReason<Instance>;
+  /** Gets any status with no handler, and any failure that was not declared where it began. */
+  otherwise: (command: Instance) => unknown;
+}
+
+/** A handler for every status, or for some with `otherwise`. */
+export type Cases<Instance> = EveryStatus<Instance> | WithOtherwise<Instance>;
+
+/** What any of the handlers gives. */
+export type Matched<Given> = {
+  [Key in keyof Given]-?: Given[Key] extends (command: never) => infer Value
+    ? Value
+    : Key extends "failure"
+      ? Returned<Given[Key]>
+      : never;
+}[keyof Given];
+
+type Returned<Handler> = Handler extends (command: never) => infer Value
+  ? Value
+  : Handler extends object
+    ? Returned<Handler[keyof Handler]>
+    : never;
