@@ -1,6 +1,6 @@
 import { copyOf, holdsValues, notValues, SharedContext, stateOf } from "../context/context.js";
 import { layer, type Services } from "../context/services.js";
-import { type Execution, newExecution } from "../execution/execution.js";
+import { CommandState, type Execution } from "../execution/execution.js";
 import { caught, fromErrors, rejectionOf } from "../execution/faults.js";
 import { executionOf } from "../execution/hooks.js";
 import type { Placement } from "../execution/place.js";
@@ -53,7 +53,14 @@ export function prepare(command: Command, type: CommandType, given: unknown): Ex
       ? live
       : copyOf(live ?? (usable ? (given as object) : {}));
 
-  const execution = newExecution(command, planOf(type), context, configuredScope(), caller, given);
+  const execution = new CommandState(
+    command,
+    planOf(type),
+    context,
+    configuredScope(),
+    caller,
+    given,
+  );
   if (!usable) {
     execution.errors.add("base", notValues(given));
     execution.settle(fromErrors(execution, "invalid"));
@@ -88,7 +95,10 @@ export function callClass(
 export function call(execution: Execution, options: CallOptions | undefined): Promise<Command> {
   const { activity, command } = execution;
   if (activity.launched) {
-    return activity.when("ended").then(() => activity.call ?? command) as Promise<Command>;
+    return activity
+      .when("ended")
+      .then(() => activity.call)
+      .then(() => command as Command);
   }
   execution.useScope(configuredScope());
   return callFrom(callerNow(execution), execution, options);

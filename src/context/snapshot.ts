@@ -2,17 +2,14 @@ import { SharedContext, type Values } from "./context.js";
 
 /** A context's values at one moment. Two arrays are several times quicker to fill than a copy. */
 export class Snapshot {
-  readonly #keys: PropertyKey[];
-  readonly #values: unknown[];
+  readonly #keys: PropertyKey[] = [];
+  readonly #values: unknown[] = [];
 
   /** Listing symbols costs more than all the rest, so it is left to those who need them. */
   constructor(source: Values, withSymbols = false) {
-    const keys: PropertyKey[] = Object.keys(source);
-    if (withSymbols) keys.push(...Object.getOwnPropertySymbols(source));
-    const values = new Array(keys.length);
-    for (let at = 0; at < keys.length; at++) values[at] = source[keys[at] as PropertyKey];
-    this.#keys = keys;
-    this.#values = values;
+    for (const key in source) this.#add(key, source[key]);
+    if (withSymbols)
+      for (const key of Object.getOwnPropertySymbols(source)) this.#add(key, source[key]);
   }
 
   /** The keys that were added, changed or deleted on the way to `later`. */
@@ -37,7 +34,13 @@ export class Snapshot {
 
   set(key: PropertyKey, value: unknown): void {
     const at = this.#keys.indexOf(key);
-    this.#values[at < 0 ? this.#keys.push(key) - 1 : at] = value;
+    if (at < 0) this.#add(key, value);
+    else this.#values[at] = value;
+  }
+
+  #add(key: PropertyKey, value: unknown): void {
+    this.#keys.push(key);
+    this.#values.push(value);
   }
 
   toContext(): SharedContext {

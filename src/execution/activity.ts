@@ -1,4 +1,3 @@
-import type { Hooks } from "./hooks.js";
 import type { Pending } from "./pending.js";
 
 /** What can be waited for. */
@@ -9,7 +8,7 @@ export class Activity {
   launched = false;
   ended = false;
   /** What its call has given. */
-  call: Promise<Hooks> | undefined;
+  call: Promise<unknown> | undefined;
   /** Whether a deadline has let it end while its body ran on. */
   abandoned = false;
   /** Set while that body runs. */
@@ -31,7 +30,7 @@ export class Activity {
     this.launched = true;
   }
 
-  keepCall(call: Promise<Hooks>): Promise<Hooks> {
+  keepCall(call: Promise<unknown>): Promise<unknown> {
     this.call = call;
     return call;
   }

@@ -2,20 +2,16 @@ import { Snapshot } from "../context/snapshot.js";
 import type { Parsed } from "../contract/standard-schema.js";
 import { isResult } from "../outcome/result.js";
 import type { Execution } from "./execution.js";
-import { caught, failed, fromErrors, isStopped, standingFault, suppress } from "./faults.js";
+import { caught, failed, fromErrors, standingFault, suppress } from "./faults.js";
 import { executionOf, Hooks, methodsOf } from "./hooks.js";
 import { keysOf } from "./keys.js";
 import { type Pending, perform } from "./pending.js";
 import { broke } from "./review.js";
 import type { Phase } from "./scope.js";
 
-/** One try of `execute()`, with its children and its output check. It never rejects. */
-export function executeAndCheckOutput(execution: Execution): Pending {
-  if (isStopped(execution)) return execution.activity.idle();
-  return perform(execution, execute, returned, threw);
-}
+// The parts of one try of `execute()`.
 
-function execute(execution: Execution): unknown {
+export function execute(execution: Execution): unknown {
   const { command, plan, workspace, undo } = execution;
   execution.handOut();
   if (!workspace.input && !undo.found && execution.hasRollback) {
@@ -24,17 +20,11 @@ function execute(execution: Execution): unknown {
   return plan.steps ? plan.steps(execution) : methodsOf(command).execute();
 }
 
-function threw(execution: Execution, thrown: unknown): Pending {
-  caught(execution, thrown);
-  return execution.activity.idle();
-}
-
-function returned(execution: Execution, value: unknown): Pending {
+/** Takes the value of `execute()`, and tells whether that is a success. */
+export function takeReturned(execution: Execution, value: unknown): boolean {
   const succeeded = accept(execution, value);
-  const children = execution.activity.idle();
-  if (!succeeded) return children;
-  warnOfReturnedChild(execution, "execute", value);
-  return children ? finishAfter(children, execution) : finish(execution);
+  if (succeeded) warnOfReturnedChild(execution, "execute", value);
+  return succeeded;
 }
 
 /** Takes what the command's code returned, and tells whether that is a success. */
@@ -54,22 +44,18 @@ export function accept(execution: Execution, value: unknown): boolean {
   return false;
 }
 
-async function finishAfter(children: Promise<unknown>, execution: Execution): Promise<void> {
-  await children;
-  await finish(execution);
-}
-
 /** From here the work counts as done, so any later fault rolls it back. */
-function finish(execution: Execution): Pending {
-  const { place, undo, plan } = execution;
+export function finishWork(execution: Execution): void {
+  const { place, undo } = execution;
   undo.finish(place.run.nextFinish(), execution.transaction);
   keysOf(execution)?.finished(execution);
   if (!place.parent) place.run.journal?.succeeded(execution);
-  return plan.contract.hasOutput ? checkOutput(execution) : noteLeft(execution);
 }
 
 export function checkOutput(execution: Execution): Pending {
-  return perform(execution, parseOutput, acceptOutput, outputThrew);
+  return execution.plan.contract.hasOutput
+    ? perform(execution, parseOutput, acceptOutput, outputThrew)
+    : noteLeft(execution);
 }
 
 function parseOutput(execution: Execution): unknown {

@@ -22,7 +22,7 @@ export function judgeStep(step: Execution, verdict: Verdict): Pending {
 }
 
 /** Hands the command's changes, its fault and the context back. It throws only under `rethrow`. */
-export function end(execution: Execution): Hooks {
+export function end(execution: Execution): Hooks | undefined {
   const { plan, place, workspace, attempt } = execution;
   const { verdict } = execution.outcome;
   const { parent, placement, run } = place;
@@ -43,7 +43,9 @@ export function end(execution: Execution): Hooks {
     parent.activity.lateBody?.onChildEnded();
   }
 
-  if (verdict?.rethrow === "here" && placement.role === "call") {
+  // A step is read by whoever ran it, and a promise is quicker to resolve with nothing.
+  if (placement.role !== "call") return undefined;
+  if (verdict?.rethrow === "here") {
     verdict.raise();
     throw verdict.thrown;
   }

@@ -22,11 +22,7 @@ export { withDescendants } from "./place.js";
  */
 export type Execution = Readonly<CommandState>;
 
-export function newExecution(...given: ConstructorParameters<typeof CommandState>): Execution {
-  return new CommandState(...given);
-}
-
-class CommandState {
+export class CommandState {
   readonly outcome: Readonly<Outcome> = new Outcome();
   readonly activity: Readonly<Activity> = new Activity();
   readonly workspace: Readonly<Workspace>;

@@ -158,7 +158,7 @@ export function unpark(
 export async function endWithoutRunning(root: Execution): Promise<void> {
   root.outcome.startClock();
   isStopped(root);
-  await lifecycle(root, end, false);
+  await lifecycle(root, "ending", end);
 }
 
 /** The `InvalidFault` of a command that was never called, and has errors. */

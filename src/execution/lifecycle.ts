@@ -1,64 +1,81 @@
-import { executeAndCheckOutput } from "./body.js";
+import { checkOutput, execute, finishWork, takeReturned } from "./body.js";
 import { closingHook, runEffects } from "./closing.js";
 import { judgeStep } from "./ending.js";
 import type { Execution } from "./execution.js";
-import { isStopped } from "./faults.js";
+import { caught, isStopped } from "./faults.js";
 import { methodsOf, STATUS_HOOKS } from "./hooks.js";
 import { openingHook, parseInput, rejectErrors } from "./opening.js";
-import type { Pending } from "./pending.js";
+import { isThenable, type Pending } from "./pending.js";
 import { needsSavepoint, openSavepoint, underPolicies } from "./policies.js";
 import { review } from "./review.js";
 import { rollBackAtEnd } from "./rollback.js";
 
 /**
- * The life of every command, from pending to its last hook. A phase that meets a fault leaves a
- * verdict on the outcome, and never throws; each phase up to the output check then does nothing.
- *
- * `last` gives the value to resolve with, which spares a caller a promise of its own. A command
- * that middleware has answered for, or that was refused, runs none of its own code.
+ * How much of the lifecycle to run. A policy asks for one `attempt` at a time. A command that was
+ * refused, or that middleware has answered for, has just its `ending`, with none of its own code.
  */
-export async function lifecycle<Value>(
+type Part = "whole" | "attempt" | "ending";
+
+/**
+ * The life of every command, from pending to its last hook. A phase never throws: it leaves a
+ * verdict on the outcome, and then those up to the output check do nothing.
+ *
+ * It resolves with what `last` gives, which spares its caller a promise of its own.
+ */
+export async function lifecycle<Value = undefined>(
   execution: Execution,
-  last: (execution: Execution) => Value,
-  runsOwnCode = true,
+  part: Part,
+  last?: (execution: Execution) => Value,
 ): Promise<Value> {
-  const { outcome, activity } = execution;
+  const { outcome, activity, plan } = execution;
   const hooks = methodsOf(execution.command);
+  const isWhole = part === "whole";
+  const closeSavepoint = isWhole && needsSavepoint(execution) && (await openSavepoint(execution));
   let waiting: Pending;
 
-  if (runsOwnCode) {
-    const closeSavepoint = needsSavepoint(execution) && (await openSavepoint(execution));
-
-    // Opening hooks and validation.
-    if (execution.resumed?.isOpened) outcome.beginExecuting();
-    else if (!isStopped(execution)) {
-      waiting = openingHook(execution, "onPending", hooks.onPending);
-      if (waiting) await waiting;
-      waiting = openingHook(execution, "onBeforeValidation", hooks.onBeforeValidation);
-      if (waiting) await waiting;
-      waiting = parseInput(execution);
-      if (waiting) await waiting;
-      waiting = openingHook(execution, "execute", hooks.validate);
-      if (waiting) await waiting;
-      rejectErrors(execution);
-      waiting = openingHook(execution, "onBeforeExecution", hooks.onBeforeExecution);
-      if (waiting) await waiting;
-      if (!outcome.verdict) outcome.beginExecuting();
-      waiting = openingHook(execution, "onExecuting", hooks.onExecuting);
-      if (waiting) await waiting;
-    }
-
-    // execute() and the output check, once or as often as timeout, retry and transaction say.
-    waiting = underPolicies(execution, executeAndCheckOutput);
+  // 1. Opening hooks and validation.
+  if (isWhole && execution.resumed?.isOpened) outcome.beginExecuting();
+  else if (isWhole && !isStopped(execution)) {
+    waiting = openingHook(execution, "onPending", hooks.onPending);
     if (waiting) await waiting;
-    if (closeSavepoint) await closeSavepoint();
+    waiting = openingHook(execution, "onBeforeValidation", hooks.onBeforeValidation);
+    if (waiting) await waiting;
+    waiting = parseInput(execution);
+    if (waiting) await waiting;
+    waiting = openingHook(execution, "execute", hooks.validate);
+    if (waiting) await waiting;
+    rejectErrors(execution);
+    waiting = openingHook(execution, "onBeforeExecution", hooks.onBeforeExecution);
+    if (waiting) await waiting;
+    if (!outcome.verdict) outcome.beginExecuting();
+    waiting = openingHook(execution, "onExecuting", hooks.onExecuting);
+    if (waiting) await waiting;
+  }
+
+  // 2. execute() and the output check. Timeout, retry and transaction come back here for each try.
+  if (isWhole && plan.policies.length > 0) await underPolicies(execution, attempt);
+  else if (part !== "ending" && !isStopped(execution)) {
+    let succeeded = false;
+    try {
+      const returned = execute(execution);
+      succeeded = takeReturned(execution, isThenable(returned) ? await returned : returned);
+    } catch (thrown) {
+      caught(execution, thrown);
+    }
+    waiting = activity.idle();
+    if (waiting) await waiting;
+    if (succeeded) finishWork(execution);
+    waiting = succeeded ? checkOutput(execution) : undefined;
+    if (waiting) await waiting;
   }
 
   // No command ends before its children, unless a deadline has left them running.
-  waiting = activity.abandoned ? undefined : activity.idle();
+  waiting = isWhole && activity.abandoned ? undefined : activity.idle();
   if (waiting) await waiting;
+  if (part === "attempt") return undefined as Value;
+  if (closeSavepoint) await closeSavepoint();
 
-  // Undo.
+  // 3. Undo.
   if (outcome.verdict) {
     waiting = review(execution);
     if (waiting) await waiting;
@@ -66,23 +83,19 @@ export async function lifecycle<Value>(
     if (waiting) await waiting;
   }
 
-  // The final state.
+  // 4. The final state.
   outcome.conclude();
   const { verdict } = outcome;
 
-  // The effects that waited for success, and the closing hooks.
-  if (runsOwnCode) {
+  // 5. The effects that waited for success, and the closing hooks.
+  if (isWhole) {
     const { effects } = execution.attempt;
     if (effects && !verdict) await runEffects(execution, effects);
     waiting = closingHook(execution, "onAfterExecution", hooks.onAfterExecution);
     if (waiting) await waiting;
-    waiting = verdict
-      ? closingHook(
-          execution,
-          STATUS_HOOKS[verdict.status],
-          hooks[STATUS_HOOKS[verdict.status]],
-          true,
-        )
+    const onFault = verdict && STATUS_HOOKS[verdict.status];
+    waiting = onFault
+      ? closingHook(execution, onFault, hooks[onFault], true)
       : closingHook(execution, "onSuccess", hooks.onSuccess);
     if (waiting) await waiting;
     waiting = verdict
@@ -91,8 +104,12 @@ export async function lifecycle<Value>(
     if (waiting) await waiting;
   }
 
-  // Whether a step's fault stops its parent.
+  // 6. Whether a step's fault stops its parent.
   waiting = verdict && judgeStep(execution, verdict);
   if (waiting) await waiting;
-  return last(execution);
+  return last?.(execution) as Value;
+}
+
+function attempt(execution: Execution): Promise<undefined> {
+  return lifecycle(execution, "attempt");
 }

@@ -4,15 +4,14 @@ import { awaitDetached, suppressRefusal } from "./cleanup.js";
 import { end } from "./ending.js";
 import type { Execution } from "./execution.js";
 import { caught, halted, suppress } from "./faults.js";
-import type { Hooks } from "./hooks.js";
 import { lifecycle } from "./lifecycle.js";
 import type { Interceptor } from "./scope.js";
 
 /** Runs the lifecycle inside the command's middleware: configured, the call's, then the class's. */
-export function throughMiddleware(execution: Execution): Promise<Hooks> {
+export function throughMiddleware(execution: Execution): Promise<unknown> {
   const { scope, plan } = execution;
   const chain = plan.use.length > 0 ? [...scope.use, ...plan.use] : scope.use;
-  return chain.length > 0 ? around(execution, chain, 0, end) : lifecycle(execution, end);
+  return chain.length > 0 ? around(execution, chain, 0, end) : lifecycle(execution, "whole", end);
 }
 
 /** Runs the middleware at `at`, and all that is inside it. */
@@ -33,7 +32,7 @@ async function around<Value>(
     inside ??=
       at + 1 < chain.length
         ? around(execution, chain, at + 1, noteEnd)
-        : lifecycle(execution, noteEnd);
+        : lifecycle(execution, "whole", noteEnd);
     return inside;
   };
 
@@ -56,8 +55,6 @@ async function around<Value>(
 /** Ends a command whose middleware skipped `next()`, with what that returned. */
 async function answer(execution: Execution, returned: unknown): Promise<void> {
   if (!isResult(returned)) execution.settle(halted(execution, "noop", {}));
-  else if (accept(execution, returned) && execution.plan.contract.hasOutput) {
-    await checkOutput(execution);
-  }
-  await lifecycle(execution, () => undefined, false);
+  else if (accept(execution, returned)) await checkOutput(execution);
+  await lifecycle(execution, "ending");
 }

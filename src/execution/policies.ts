@@ -37,21 +37,18 @@ export function policiesFor(options: PolicyOptions): Wrapper[] {
   return wrappers;
 }
 
-/** Runs `body` inside the class's policies from the one at `at` on. It never rejects. */
+/** Runs `attempt` inside the class's policies. It never rejects. */
 export function underPolicies(
   execution: Execution,
-  body: (execution: Execution) => Pending,
-  at = 0,
+  attempt: (execution: Execution) => Pending,
 ): Pending {
+  const enter = (at: number): Pending => {
+    const wrapper = execution.plan.policies[at];
+    if (!wrapper) return attempt(execution);
+    return wrapper(execution, () => enter(at + 1))?.catch((thrown) => caught(execution, thrown));
+  };
   // A provisional verdict is from a checkpoint taken between two attempts: retry takes it up.
-  if (at === 0 && !execution.outcome.isOpen) return undefined;
-  return at < execution.plan.policies.length ? under(execution, body, at) : body(execution);
-}
-
-function under(execution: Execution, body: (execution: Execution) => Pending, at: number): Pending {
-  const wrapper = execution.plan.policies[at] as Wrapper;
-  const next = (): Pending => underPolicies(execution, body, at + 1);
-  return wrapper(execution, next)?.catch((thrown) => caught(execution, thrown));
+  return execution.outcome.isOpen ? enter(0) : undefined;
 }
 
 /** In a transaction, a command whose fault may go no further must leave no write behind. */
@@ -68,7 +65,7 @@ export function openSavepoint(execution: Execution): Promise<() => Pending> {
     const inside = (): Promise<unknown> =>
       new Promise((leave) =>
         opened(() => {
-          leave(execution.activity.idle());
+          leave(undefined);
           return closed;
         }),
       );

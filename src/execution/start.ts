@@ -4,7 +4,6 @@ import type { Transaction } from "../policies/open-transaction.js";
 import { end } from "./ending.js";
 import type { Execution } from "./execution.js";
 import { defect } from "./faults.js";
-import type { Hooks } from "./hooks.js";
 import { keysOf } from "./keys.js";
 import { lifecycle } from "./lifecycle.js";
 import { throughMiddleware } from "./middleware.js";
@@ -14,9 +13,9 @@ const LEVELS_PER_STACK = 64;
 
 /**
  * Takes a command from pending to ended, as the root of a run or as the child that `join` has made
- * it. It rejects only under `rethrow`.
+ * it. A call resolves with its command, and rejects only under `rethrow`.
  */
-export function start(execution: Execution): Promise<Hooks> {
+export function start(execution: Execution): Promise<unknown> {
   const { activity, place, plan, workspace } = execution;
   const { parent } = place;
   activity.launch();
@@ -37,7 +36,7 @@ export function start(execution: Execution): Promise<Hooks> {
   return call;
 }
 
-function startChild(child: Execution, parent: Execution): Promise<Hooks> {
+function startChild(child: Execution, parent: Execution): Promise<unknown> {
   const refusal = refusalOf(child, parent);
   if (refusal) return refuse(child, refusal);
   // A function of the parent's takes no turn, since it may start the parent's children itself.
@@ -47,7 +46,7 @@ function startChild(child: Execution, parent: Execution): Promise<Hooks> {
 }
 
 /** A step ahead of it in line has no savepoint, and may have lost the transaction by failing. */
-function inTurn(child: Execution, parent: Execution, transaction: Transaction): Promise<Hooks> {
+function inTurn(child: Execution, parent: Execution, transaction: Transaction): Promise<unknown> {
   const { attempt } = parent;
   const before = attempt.stoppedBy;
   return transaction.inTurn(parent.turnHolder, () =>
@@ -58,10 +57,10 @@ function inTurn(child: Execution, parent: Execution, transaction: Transaction): 
 }
 
 /** None of its code runs: a hook could make the same call again. */
-function refuse(child: Execution, reason: string): Promise<Hooks> {
+function refuse(child: Execution, reason: string): Promise<unknown> {
   child.outcome.startClock();
   child.outcome.overrule(defect(child, reason));
-  return lifecycle(child, end, false);
+  return lifecycle(child, "ending", end);
 }
 
 function refusalOf({ plan, place, scope }: Execution, parent: Execution): string | undefined {
@@ -72,7 +71,7 @@ function refusalOf({ plan, place, scope }: Execution, parent: Execution): string
   return place.depth > maxDepth ? `${plan.name} is nested past maxDepth (${maxDepth})` : undefined;
 }
 
-function begin(execution: Execution): Promise<Hooks> {
+function begin(execution: Execution): Promise<unknown> {
   const waiting = execution.resumed?.isOpened ? undefined : keysOf(execution)?.claim(execution);
   if (waiting) return beginAfter(waiting, execution);
   execution.place.run.journal?.starting(execution);
@@ -80,7 +79,7 @@ function begin(execution: Execution): Promise<Hooks> {
   return throughMiddleware(execution);
 }
 
-async function beginAfter(waiting: unknown, execution: Execution): Promise<Hooks> {
+async function beginAfter(waiting: unknown, execution: Execution): Promise<unknown> {
   await waiting;
   return begin(execution);
 }
