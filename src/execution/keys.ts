@@ -43,7 +43,13 @@ export class Keys {
   /** Of two tries that have finished under one key, the later answers for the work. */
   finished(execution: Execution): void {
     if (!execution.undo.usedKey) return;
-    for (const other of this.#sharing(execution)) {
+    const others = this.#sharing(execution);
+    // Once an undo has begun, a slow request may do the work anew, so this try answers for its own.
+    const isSpent = ({ undo: { usedKey, work }, place }: Execution): boolean =>
+      usedKey &&
+      (work === "stuck" ? place.index > execution.place.index : work.startsWith("undo"));
+    if (others.some(isSpent)) return;
+    for (const other of others) {
       const { usedKey, work } = other.undo;
       if (!usedKey || (work !== "done" && work !== "stuck")) continue;
       (other.place.index < execution.place.index ? other : execution).undo.become("shared");

@@ -167,7 +167,7 @@ describe("an async answer is awaited", () => {
 describe("a step that fails after its parent's noop", () => {
   const Half = command("Half", async (self) => {
     self.services.rows?.push("half");
-    await sleep(2);
+    while (!self.parent.isNoop()) await sleep(1);
     self.fail("no");
   });
   const Idle = command("Idle", async (self) => {
@@ -263,7 +263,7 @@ test.each([
   ["plain", {}],
   ["with policies and middleware", { timeout: 600_000, use: [(_, next) => next()] }],
 ])("commands nest to any maxDepth, and are undone from there: %s", async (_, options) => {
-  const maxDepth = options.timeout ? 5000 : 20_000;
+  const maxDepth = options.timeout ? 3000 : 13_000;
   configure({ maxDepth });
   const { log, step } = logged();
   const Leaf = step("leaf", (self) => self.signal && self.idempotencyKey);
