@@ -6,10 +6,10 @@ import { expect, test } from "vitest";
 import { Checkout } from "../../examples/checkout/checkout.js";
 import { exec, outputOf, ROOT } from "../support/programs.js";
 import { brokenLinksIn } from "./links.js";
-import { besideSource, blocksOf, PAGES, textOf } from "./pages.js";
+import { besideSource, blocksOf, filesOf, PAGES, SHOP, textOf } from "./pages.js";
 
-const SHOP = join(ROOT, "test/docs/shop");
-const STANDALONE = ["README.md", "docs/recipes.md"];
+const RECIPES = "docs/recipes.md";
+const STANDALONE = ["README.md"];
 
 const exportsOfShop = [
   ...readFileSync(`${SHOP}.ts`, "utf8").matchAll(/^export (?:\{(.*?)\}|(?:declare )?\w+ (\w+))/gms),
@@ -30,15 +30,25 @@ const typeCheck = (project) =>
   exec("node", ["node_modules/typescript/bin/tsc", "--project", project]);
 
 test("every TypeScript block in the README and docs type-checks", async () => {
-  const files = PAGES.flatMap((page) =>
+  const files = PAGES.filter((page) => page !== RECIPES).flatMap((page) =>
     blocksOf(page).map((code, at) => [
       `${page}-${at + 1}.ts`,
       STANDALONE.includes(page) ? code : withImports(code),
     ]),
   );
   expect(files.length).toBeGreaterThan(20);
-  const tsconfig = JSON.stringify({ extends: join(ROOT, "tsconfig.json"), include: ["."] });
-  const folder = besideSource({ ...Object.fromEntries(files), "tsconfig.json": tsconfig });
+  const recipes = filesOf(RECIPES);
+  expect(Object.values(recipes)).toEqual(expect.arrayContaining(blocksOf(RECIPES)));
+  const tsconfig = JSON.stringify({
+    extends: join(ROOT, "tsconfig.json"),
+    compilerOptions: { experimentalDecorators: true },
+    include: ["."],
+  });
+  const folder = besideSource({
+    ...Object.fromEntries(files),
+    ...recipes,
+    "tsconfig.json": tsconfig,
+  });
   expect(await typeCheck(folder)).toEqual({ code: 0, stdout: "", stderr: "" });
 });
 

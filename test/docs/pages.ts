@@ -2,6 +2,8 @@ import { mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { ROOT, scratch } from "../support/programs.js";
 
+export const SHOP = join(ROOT, "test/docs/shop");
+
 /** The written pages, without the reference that is made from the doc comments. */
 export const PAGES = [
   "README.md",
@@ -21,4 +23,13 @@ export function blocksOf(page, language = "ts|typescript") {
 export function besideSource(files) {
   mkdirSync(join(ROOT, ".scratch"), { recursive: true });
   return scratch(files, join(ROOT, ".scratch"));
+}
+
+/** The blocks of a page whose first line names a file, and the shop for them to import. */
+export function filesOf(page) {
+  const named = blocksOf(page).flatMap((code) => {
+    const name = /^\/\/ (\S+\.ts)\n/.exec(code)?.[1];
+    return name ? [[name, code]] : [];
+  });
+  return { "shop.ts": `export * from "${SHOP}.js";`, ...Object.fromEntries(named) };
 }

@@ -2,7 +2,7 @@ import { Command, Sequence, type Services } from "behest";
 import type { Kysely } from "kysely";
 import { z } from "zod";
 
-// What the examples under docs/ may use without importing or defining it.
+// What the examples under docs/ may use without importing or defining it. The recipes run on it.
 
 export { type FileHandle, open } from "node:fs/promises";
 export {
@@ -18,15 +18,9 @@ export {
 export { sql } from "kysely";
 export { z } from "zod";
 
-interface Prisma {
-  $transaction(work: (transaction: Prisma) => Promise<void>): Promise<void>;
-  $executeRawUnsafe(sql: string): Promise<unknown>;
-}
-
 declare module "behest" {
   interface Services {
     db: Kysely<object>;
-    prisma: Prisma;
     payments: {
       charge(total: number, key?: string): Promise<string>;
       refund(id: string): Promise<void>;
@@ -39,17 +33,49 @@ export declare const db: Services["db"];
 export declare const payments: Services["payments"];
 export declare const mailer: Services["mailer"];
 
-export declare class PriceOrder extends Command<{ orderId: string }, { total: number }> {
-  execute(): void;
+export class Payments {
+  readonly charges = new Map<string, number>();
+  async charge(total: number, key: string) {
+    this.charges.set(key, total);
+    return key;
+  }
+  async refund(id: string) {
+    this.charges.delete(id);
+  }
 }
-export declare class ReserveStock extends Command<{ orderId: string }> {
-  execute(): void;
+export class Mailer {
+  readonly sent: string[] = [];
+  async send(to: string) {
+    this.sent.push(to);
+  }
 }
-export declare class ChargeCard extends Command<{ total: number }, { chargeId: string }> {
-  execute(): void;
+
+export class PriceOrder extends Command<{ orderId: string }, { total: number }> {
+  execute() {
+    this.context.total = 120;
+  }
 }
-export declare class SendReceipt extends Command<{ total: number }> {
-  execute(): void;
+export class ReserveStock extends Command<{ orderId: string }> {
+  execute() {}
+}
+export class ChargeCard extends Command.with({
+  input: z.object({ total: z.number() }),
+  output: z.object({ chargeId: z.string() }),
+  failures: { declined: z.object({}), overLimit: z.object({ limit: z.number() }) },
+}) {
+  async execute() {
+    const { total } = this.input;
+    if (total > 500) this.fail("overLimit", { metadata: { limit: 500 } });
+    this.context.chargeId = await this.services.payments.charge(total, this.idempotencyKey);
+  }
+  rollback() {
+    return this.services.payments.refund(this.output.chargeId);
+  }
+}
+export class SendReceipt extends Command<{ total: number }> {
+  execute() {
+    return this.services.mailer.send("customer@example.com");
+  }
 }
 export declare class Debit extends Command {
   execute(): void;
