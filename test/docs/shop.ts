@@ -22,7 +22,7 @@ declare module "behest" {
   interface Services {
     db: Kysely<object>;
     payments: {
-      charge(total: number, key?: string): Promise<string>;
+      charge(total: number, key: string): Promise<string>;
       refund(id: string): Promise<void>;
     };
     mailer: { send(to: string): Promise<void> };

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
+import { longSequence } from "../types/long-sequence.js";
 import { COMPILERS, compile, project, tsconfig } from "./project.js";
 
 const SHOP = `
@@ -59,7 +60,9 @@ export class Aliased extends Command<{ a: number }> {
   static demand = this.callOrThrow;
   static compute = this.run;
   static fixtures = { save: true };
+  failed = this.isFailure.bind(this);
   execute() { return this.step(Charge); }
+  some<T extends typeof Charge>(type: T) { return this.child(type); }
   all() { return [this.skipped, this.comments, this.metadata, this.fault?.status, this.errors, this.toJSON(), this.suppressedErrors[0]?.phase] as const; }
 }
 export class Derived extends Aliased.with({ input: z.object({ b: z.string() }) }) {}
@@ -116,6 +119,14 @@ export const last: number = (await All.callOrThrow({ k0: 0 })).context.k${order.
 
   test("a sequence of 60 steps checks", async () => {
     expect(await check([...Array(60).keys()])).toBe("");
+  });
+
+  test("so do 60 stages of every kind, with their declarations", async () => {
+    const cwd = project({
+      "a.mts": longSequence(60),
+      "tsconfig.json": tsconfig({ skipLibCheck: true, declaration: true }),
+    });
+    expect(await compile(cwd, version)).toBe("");
   });
 
   test("a step in the wrong place is an error at that step, which names the key", async () => {
