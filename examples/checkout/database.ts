@@ -5,9 +5,10 @@ export interface Database {
 
 const SETUP = [
   "create table products (sku text primary key, price int, grams int, stock int)",
-  "create table reservations (key text, sku text, qty int, primary key (key, sku))",
-  "create table orders (id text primary key, total bigint, charge_id text)",
+  "create table reservations (key text primary key, sku text, qty int)",
+  "create table orders (id text primary key, total bigint, payment_id text)",
   "create table charges (id serial, key text unique, amount bigint, refunded bool default false)",
+  "create table invoices (id serial, key text unique, account text, amount bigint)",
   `insert into products values
      ('kettle', 4900, 1200, 5), ('mug', 1200, 350, 20), ('teapot', 3400, 800, 3)`,
   "insert into orders values ('A-0', 1700, 'ch_0')",

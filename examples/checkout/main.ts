@@ -3,6 +3,7 @@ import { PGlite } from "@electric-sql/pglite";
 import { configure } from "behest";
 import { formatTree } from "behest/inspect";
 import { pgTransaction } from "behest/transactions";
+import { answerTo } from "./answer.js";
 import { Checkout } from "./checkout.js";
 import { describeStock, openShop } from "./database.js";
 import { testPayments } from "./payments.js";
@@ -18,7 +19,8 @@ console.log(`Stock before: ${await describeStock(db)}\n`);
 for (const order of orders) {
   const checkout = await Checkout.call(order);
   console.log(`Order ${oneLine(JSON.stringify(order?.orderId) ?? "with no id")}`);
-  console.log(`${formatTree(checkout)}\n`);
+  console.log(formatTree(checkout));
+  console.log(`> ${oneLine(answerTo(checkout))}\n`);
 }
 console.log(`Stock after: ${await describeStock(db)}`);
 await db.close();

@@ -3,7 +3,8 @@ import type { Database } from "./database.js";
 export interface Payments {
   /** Gives the id of the charge, or `undefined` if the card is declined. One key is one charge. */
   charge(card: string, amount: number, key: string): Promise<string | undefined>;
-  refund(chargeId: string): Promise<void>;
+  /** Refunds what was charged under this key, if anything was. */
+  cancel(key: string): Promise<void>;
 }
 
 export class GatewayBusy extends Error {}
@@ -29,8 +30,8 @@ export function testPayments(ledger: Database): Payments {
       return `ch_${rows[0]?.id}`;
     },
 
-    async refund(chargeId) {
-      await ledger.query("update charges set refunded = true where 'ch_' || id = $1", [chargeId]);
+    async cancel(key) {
+      await ledger.query("update charges set refunded = true where key = $1", [key]);
     },
   };
 }

@@ -82,7 +82,7 @@ async function stopWorker(worker: ChildProcess): Promise<void> {
 async function describeCharges(db: Database): Promise<string> {
   const { rows } = await db.query<{ id: string | null; amount: string }>(
     `select orders.id, amount from charges
-     left join orders on charge_id = 'ch_' || charges.id order by 1`,
+     left join orders on payment_id = 'ch_' || charges.id order by 1`,
   );
   const charges = rows.map(({ id, amount }) => `${id ?? "no order"} ${(+amount / 100).toFixed(2)}`);
   return `Charges: ${charges.join(", ")}`;

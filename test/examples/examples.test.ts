@@ -14,11 +14,14 @@ test("npm start shows a success, invalid input, a noop and a rollback", async ()
     "noop",
     "failure",
     "success",
+    "success",
+    "failure",
   ]);
   expect(stdout).toMatch("ChargeCard  success  2 attempts");
+  expect(stdout).toMatch("RaiseInvoice  success");
   expect(stdout).toMatch("ReserveStock  success  rolled back");
   expect(stdout).toMatch(
-    /^Stock before: kettle 5, mug 20, teapot 3\n.*\nStock after: kettle 4, mug 15, teapot 3\n$/s,
+    /^Stock before: kettle 5, mug 20, teapot 3\n.*\nStock after: kettle 4, mug 11, teapot 3\n$/s,
   );
 });
 
@@ -35,8 +38,8 @@ test("it takes a file with a byte-order mark, and a bad order costs no stock", a
     order("twice", ["mug", 1], ["mug", 2]),
   ];
   const { stdout } = await start(ordersFile(`\ufeff${JSON.stringify(orders)}`));
-  expect(stdout).toMatch("failure: Not enough of kettle in stock");
-  expect(stdout).toMatch("failure: items.0.sku: is not sold here");
+  expect(stdout).toMatch("> We have only 5 of kettle.");
+  expect(stdout).toMatch("> We do not sell '; --.");
   expect(stdout).toMatch("got null");
   expect(stdout).toMatch("Stock after: kettle 5, mug 17, teapot 3");
   expect(stdout).not.toMatch("\x1b");
@@ -56,5 +59,5 @@ test.each([
 test("the queue example loses a worker, and charges nothing twice", async () => {
   const printed = await outputOf("npm", ["run", "example:queue"], { env: { QUEUE_URL: "" } });
   expect(printed).toMatch("is killed");
-  expect(printed).toMatch("Charges: A-1 83.00, A-4 46.00\nStock after: kettle 4, mug 15, teapot 3");
+  expect(printed).toMatch("Charges: A-1 83.00, A-4 46.00\nStock after: kettle 4, mug 11, teapot 3");
 });

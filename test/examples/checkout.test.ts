@@ -1,0 +1,89 @@
+import { PGlite } from "@electric-sql/pglite";
+import { configure } from "behest";
+import { checkRollback } from "behest/testing";
+import { pgTransaction } from "behest/transactions";
+import { afterAll, beforeEach, expect, test } from "vitest";
+import { answerTo } from "../../examples/checkout/answer.js";
+import { Checkout } from "../../examples/checkout/checkout.js";
+import { describeStock, openShop } from "../../examples/checkout/database.js";
+import { GatewayBusy, testPayments } from "../../examples/checkout/payments.js";
+
+const db = new PGlite();
+afterAll(() => db.close());
+beforeEach(() => configure({ transaction: pgTransaction("db") }));
+
+const basket = {
+  orderId: "B-1",
+  items: [
+    { sku: "kettle", qty: 1 },
+    { sku: "mug", qty: 2 },
+  ],
+};
+const byCard = { ...basket, card: "4242424242424242" };
+const byInvoice = { ...basket, method: "invoice", account: "C-17" };
+
+async function freshShop() {
+  await db.exec("drop schema public cascade; create schema public");
+  await openShop(db);
+  return { db, payments: testPayments(db) };
+}
+
+async function state() {
+  const rowsOf = async (sql) => (await db.query(sql)).rows;
+  return {
+    stock: await describeStock(db),
+    reserved: await rowsOf("select sku, qty from reservations order by sku"),
+    charged: await rowsOf("select amount from charges where not refunded"),
+    invoiced: await rowsOf("select amount from invoices"),
+    orders: await rowsOf("select id from orders order by id"),
+  };
+}
+
+test.each([
+  ["card", byCard],
+  ["invoice", byInvoice],
+])("a checkout by %s leaves nothing behind, whichever step fails", async (_, context) => {
+  const trials = await checkRollback(Checkout, async () => ({
+    context,
+    services: await freshShop(),
+    state,
+  }));
+  expect(trials).toBeGreaterThan(5);
+});
+
+test("a charge whose reply never comes is refunded", async () => {
+  const { payments } = await freshShop();
+  const before = await state();
+  const charge = async (...request) => {
+    await payments.charge(...request);
+    throw new GatewayBusy("No reply");
+  };
+  const checkout = await Checkout.call(byCard, {
+    services: { db, payments: { ...payments, charge } },
+  });
+  expect(checkout.status).toBe("error");
+  expect((await db.query("select refunded from charges")).rows).toEqual([{ refunded: true }]);
+  expect(await state()).toEqual(before);
+});
+
+test("of two checkouts of one order at once, one is paid", async () => {
+  const services = await freshShop();
+  const both = await Promise.all([1, 2].map(() => Checkout.call(byCard, { services })));
+  expect(both.map(answerTo).sort()).toEqual([
+    "Thank you. That makes 83.00.",
+    "This order is paid already.",
+  ]);
+  expect(await state()).toMatchObject({
+    stock: "kettle 4, mug 18, teapot 3",
+    charged: [{ amount: 8300 }],
+    orders: [{ id: "A-0" }, { id: "B-1" }],
+  });
+});
+
+test("an invoice over the limit is refused, and the stock goes back", async () => {
+  const services = await freshShop();
+  const before = await state();
+  const order = { ...byInvoice, items: [{ sku: "kettle", qty: 5 }] };
+  expect(answerTo(await Checkout.call(order, { services }))).toBe("We invoice up to 200.00.");
+  expect(await state()).toEqual(before);
+});
