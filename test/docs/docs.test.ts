@@ -9,6 +9,7 @@ import { brokenLinksIn } from "./links.js";
 import { besideSource, blocksOf, filesOf, PAGES, SHOP, textOf } from "./pages.js";
 
 const RECIPES = "docs/recipes.md";
+const ONE_PROGRAM = "docs/getting-started.md";
 const STANDALONE = ["README.md"];
 
 const exportsOfShop = [
@@ -30,7 +31,7 @@ const typeCheck = (project) =>
   exec("node", ["node_modules/typescript/bin/tsc", "--project", project]);
 
 test("every TypeScript block in the README and docs type-checks", async () => {
-  const files = PAGES.filter((page) => page !== RECIPES).flatMap((page) =>
+  const files = PAGES.filter((page) => ![RECIPES, ONE_PROGRAM].includes(page)).flatMap((page) =>
     blocksOf(page).map((code, at) => [
       `${page}-${at + 1}.ts`,
       STANDALONE.includes(page) ? code : withImports(code),
@@ -56,13 +57,11 @@ test("the examples type-check", async () => {
   expect(await typeCheck("examples")).toEqual({ code: 0, stdout: "", stderr: "" });
 });
 
-test("the README's example prints what its comments say", async () => {
+test("the README's example prints what the page shows", async () => {
   const [code] = blocksOf("README.md");
   const script = join(besideSource({ "example.ts": code }), "example.ts");
   const printed = await outputOf("npx", ["tsx", script]);
-  expect(printed.trim().split("\n")).toEqual(
-    [...code.matchAll(/; \/\/ (.*)/g)].map(([, line]) => line),
-  );
+  expect(printed).toBe(blocksOf("README.md", "text")[0]);
 });
 
 test("the README's diagram is that of the checkout", () => {

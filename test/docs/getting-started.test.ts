@@ -12,7 +12,9 @@ test("the program of Getting started compiles, and prints what the page shows af
   });
   const [checked, printed] = await Promise.all([
     exec("node", ["node_modules/typescript/bin/tsc", "--project", folder]),
-    outputOf("npx", ["tsx", join(folder, "shop.mts")], { env: { NO_COLOR: "1", FORCE_COLOR: undefined } }),
+    outputOf("npx", ["tsx", join(folder, "shop.mts")], {
+      env: { NO_COLOR: "1", FORCE_COLOR: undefined },
+    }),
   ]);
   expect(checked).toEqual({ code: 0, stdout: "", stderr: "" });
   expect(printed.split("---\n")).toEqual(blocksOf(PAGE, "text"));
