@@ -9,7 +9,7 @@ const bullmq = createRequire(import.meta.url)("bullmq");
 const CONCURRENCY = 10;
 const LOCK = 30_000;
 const STEPS = [1, 2, 3];
-/** As behest's workers have it. BullMQ is slower without. */
+/** ioredis's own way to batch writes, which behest's connections do by hand. */
 const PIPELINING = { enableAutoPipelining: true, autoPipeliningIgnoredCommands: ["bzpopmin"] };
 
 function backEnd(url, options = {}) {

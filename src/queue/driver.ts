@@ -11,13 +11,15 @@ export interface Driver {
   open(): Connections;
 }
 
+export type Role = "producer" | "worker";
+
 /** The connections of one queue's producer and workers. */
 export interface Connections {
   readonly backend: BackendFactory | undefined;
-  optionsFor(role: "producer" | "worker"): QueueBaseOptions;
+  optionsFor(role: Role): QueueBaseOptions;
   /** Makes the server ready for BullMQ. */
   prepare(): Promise<void>;
-  /** Ends those that BullMQ's clients leave open. */
+  /** Closing BullMQ's clients leaves these open. */
   close(): Promise<void>;
 }
 

@@ -1,3 +1,12 @@
 export type { Job, JobStatus, Outcome } from "./job.js";
-export type { EnqueueOptions, JobState, QueueOptions, WorkOptions } from "./options.js";
+export type {
+  CloseOptions,
+  EnqueueOptions,
+  JobState,
+  JobsOptions,
+  QueueOptions,
+  QueueOptionsWithConnection,
+  ScheduleOptions,
+  WorkOptions,
+} from "./options.js";
 export { createQueue, type Queue } from "./queue.js";

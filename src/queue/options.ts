@@ -67,6 +67,7 @@ export interface WorkOptions {
   refuseAfter?: number | undefined;
 }
 
+/** The options of `queue.close`. */
 export interface CloseOptions {
   /** Each running job stops at its next checkpoint, and goes to another worker. */
   handOver?: boolean | undefined;
@@ -77,6 +78,7 @@ const JOB_STATES = ["waiting", "delayed", "running", "finished", "stuck", "refus
 /** A job is `stuck` if it has ended with an undo that failed, and `refused` if no worker could run it. */
 export type JobState = (typeof JOB_STATES)[number];
 
+/** The options of `queue.jobs`. */
 export interface JobsOptions {
   state: JobState;
   /** Default: 100. */
@@ -84,7 +86,7 @@ export interface JobsOptions {
   offset?: number | undefined;
 }
 
-/** A cron pattern, read in the worker's time zone by default, or a number of milliseconds. */
+/** A cron pattern, by default in the time zone of the process, or a number of milliseconds. */
 export type ScheduleOptions =
   | { cron: string; timeZone?: string | undefined; every?: undefined }
   | { every: number; cron?: undefined; timeZone?: undefined };

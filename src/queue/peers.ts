@@ -15,7 +15,7 @@ export function loadIfInstalled(name: string): unknown {
   return isInstalled(name) ? load(name) : undefined;
 }
 
-function load(name: string): unknown {
+export function load(name: string): unknown {
   return createRequire(import.meta.url)(name);
 }
 

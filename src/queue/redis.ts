@@ -2,8 +2,8 @@ import type { ConnectionOptions } from "bullmq";
 import type { Cluster, Redis, RedisOptions } from "ioredis";
 import { holdsValues } from "../context/context.js";
 import { LONGEST_DELAY } from "../policies/policy.js";
-import { addressOf, type Driver, type DriverSettings, queryOf } from "./driver.js";
-import { loadBullMQ } from "./peers.js";
+import { addressOf, type Driver, type DriverSettings, queryOf, type Role } from "./driver.js";
+import { load, loadBullMQ } from "./peers.js";
 
 type Options = RedisOptions & { url?: string };
 type Client = Redis | Cluster;
@@ -26,42 +26,60 @@ export function redisDriver(given: object, { name, prefix, timeout }: DriverSett
     address: isCluster ? "the Redis cluster" : describeAddress(options),
     name,
     open() {
-      const copies: Client[] = [];
+      const clients = new Map<Role, Client>();
       return {
         backend: undefined,
         optionsFor(role) {
-          const settled = withOurs(options, role, timeout);
-          // A copy, so that the caller's client keeps its settings, and is not closed.
-          const copy =
-            client && (isCluster ? (client as Cluster).duplicate() : copyOf(client, settled));
-          if (copy) copies.push(copy.on("error", () => undefined));
-          return {
-            connection: (copy ?? settled) as ConnectionOptions,
-            ...(keys && { prefix: keys }),
-          };
+          const connection = clients.get(role) ?? connect(client, withOurs(options, role, timeout));
+          clients.set(role, connection);
+          return { connection: connection as ConnectionOptions, ...(keys && { prefix: keys }) };
         },
         async prepare() {},
         async close() {
-          for (const copy of copies) copy.disconnect();
+          for (const each of clients.values()) each.disconnect();
         },
       };
     },
   };
 }
 
-function copyOf(client: Client, options: Options): Redis {
-  return (client as Redis).duplicate(options) as Redis;
+/** The caller's client is copied, so that it keeps its settings and stays open. */
+function connect(given: Client | undefined, { url, ...options }: Options): Client {
+  // BullMQ passes errors on while it listens. One that nobody heard would be printed.
+  const ignore = (): void => undefined;
+  if (given?.isCluster)
+    return (given as Cluster).duplicate().on("+node", batch).on("error", ignore);
+
+  const ioredis = load("ioredis") as { default: new (...settings: unknown[]) => Redis };
+  const client = given
+    ? ((given as Redis).duplicate(options) as Redis)
+    : new ioredis.default(...(url ? [url, options] : [options]));
+  return batch(client).on("error", ignore);
 }
 
-function withOurs(options: Options, role: "producer" | "worker", timeout: number): Options {
+/**
+ * Sends the requests of one tick in one write, which halves what a job costs when several run side
+ * by side. ioredis's own `enableAutoPipelining` spends most of that gain on its bookkeeping.
+ */
+function batch(client: Redis): Redis {
+  const send = client.sendCommand;
+  client.sendCommand = (...request) => {
+    const { stream } = client;
+    if (stream && !stream.writableCorked) {
+      stream.cork();
+      process.nextTick(() => stream.uncork());
+    }
+    return send.apply(client, request);
+  };
+  return client;
+}
+
+function withOurs(options: Options, role: Role, timeout: number): Options {
   const isWorker = role === "worker";
   return {
     connectTimeout: timeout,
     retryStrategy: (tries) => Math.min(tries * 100, 1000),
-    // The requests of jobs that run side by side go in one write, which halves their cost.
-    enableAutoPipelining: isWorker,
     ...options,
-    autoPipeliningIgnoredCommands: ["bzpopmin"],
     socketTimeout: Math.min(timeout + (isWorker ? LONGEST_BLOCK : 0), LONGEST_DELAY),
     // After a failover this server is a replica, and the address leads to the new primary.
     reconnectOnError: (error) =>

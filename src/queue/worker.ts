@@ -4,7 +4,7 @@ import { moveToFront } from "./job-state.js";
 import { LONGEST_WAIT } from "./options.js";
 import { Retention } from "./retention.js";
 import { type Next, runJob, shown } from "./run-job.js";
-import type { Consumer, Producer, Server } from "./server.js";
+import type { Consumer, Server } from "./server.js";
 import { type BullJob, FORMAT, type Returned } from "./stored-job.js";
 import { Turn, type WorkerContext } from "./turn.js";
 
@@ -25,6 +25,7 @@ export class Worker {
   /** For a job that BullMQ is completing, the one line of its log that is still needed. */
   readonly #lastLines = new WeakMap<object, string>();
   readonly #declinedFor = new Set<string>();
+  readonly #recentErrors = new Set<string>();
   readonly #context: WorkerContext;
   readonly #retention: Retention;
   readonly #consumer: Promise<Consumer | undefined>;
@@ -82,7 +83,7 @@ export class Worker {
             runRetryDelay: RECONNECT_AFTER,
           },
         );
-        this.#start(consumer, producer);
+        this.#start(consumer);
         return consumer;
       } catch (error) {
         this.#report(error as Error);
@@ -92,13 +93,13 @@ export class Worker {
     return undefined;
   }
 
-  #start(consumer: Consumer, producer: Producer): void {
+  #start(consumer: Consumer): void {
     const { signal } = this.#closing;
     if (signal.aborted) return;
     consumer.on("error", (error) => this.#recover(consumer, error));
     // PostgreSQL puts a dead worker's job behind all that are waiting.
     consumer.on("stalled", (id) => this.#hurry(id));
-    consumer.on("completed", (job) => this.#shortenLog(job as BullJob, consumer, producer));
+    consumer.on("completed", (job) => this.#shortenLog(job as BullJob, consumer));
     consumer.run().catch((error) => this.#report(error));
     void this.#retention.run(signal);
     void this.#checkConnection(consumer);
@@ -168,11 +169,10 @@ export class Worker {
    * Only the worker that has completed a job may cut its log. It writes the last line anew, since
    * another may have come after it. If that fails, the records just stay until the job goes.
    */
-  #shortenLog(job: BullJob, consumer: Consumer, producer: Producer): void {
+  #shortenLog(job: BullJob, consumer: Consumer): void {
     const line = this.#lastLines.get(job);
-    if (!line) return;
-    const client = this.#closing.signal.aborted ? producer : consumer;
-    this.#linger(this.server.bullmq.Job.addJobLog(client, job.id, line, 1).catch(() => undefined));
+    const { Job } = this.server.bullmq;
+    if (line) this.#linger(Job.addJobLog(consumer, job.id, line, 1).catch(() => undefined));
   }
 
   /** A connection that has gone silent gives no error by itself. */
@@ -190,8 +190,11 @@ export class Worker {
   /** BullMQ's search for dead workers ends at an error that it does not know, as in a restart. */
   #recover(consumer: Consumer, error: Error): void {
     if (this.#closing.signal.aborted) return;
-    this.#report(error);
+    // BullMQ asks again at once after most errors, and so may give one many times a second.
+    if (!this.#recentErrors.has(error.message)) this.#report(error);
+    this.#recentErrors.add(error.message);
     this.#watchdog ??= setTimeout(() => {
+      this.#recentErrors.clear();
       this.#watchdog = undefined;
       void consumer.startStalledCheckTimer();
     }, RECONNECT_AFTER);
