@@ -28,3 +28,14 @@ test("a seed gives the same schedule each time", async () => {
     expect(accountOf(await simulate(seed))).toBe(accountOf(await simulate(seed)));
   }
 });
+
+// These are too rare for the first seeds. A change to the order of the draws gives them other schedules.
+test.each([233660, 305580])(
+  "a charge made anew after its key's undo is undone: %i",
+  async (seed) => {
+    const run = await simulate(seed);
+    const keys = run.world.effects.map(({ key }) => key).filter(Boolean);
+    expect(new Set(keys).size, "no key was charged twice").toBeLessThan(keys.length);
+    expect(run.problems, accountOf(run)).toEqual([]);
+  },
+);
