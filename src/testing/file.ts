@@ -4,6 +4,8 @@ import { dirname, join } from "node:path";
 import { describe } from "../outcome/exception.js";
 import { printable } from "../text/printable.js";
 import { parseJson, toJson } from "./json.js";
+import { MAX_YAML_DEPTH } from "./limits.js";
+import { isTooDeep } from "./plain.js";
 import { parseYaml, toYaml } from "./yaml.js";
 
 export const EXTENSION = /\.(json|ya?ml)$/i;
@@ -44,9 +46,11 @@ function isJson(path: string): boolean {
   return path.toLowerCase().endsWith(".json");
 }
 
-/** Some text does not survive YAML's plainer styles. JSON is YAML too, and serves for that. */
+/** JSON is YAML too. It serves for great depth, and for text that the plainer styles would change. */
 function toFaithfulYaml(data: unknown): string {
-  const [yaml, json] = [toYaml(data), toJson(data)];
+  const json = toJson(data);
+  if (isTooDeep(data, MAX_YAML_DEPTH)) return json;
+  const yaml = toYaml(data);
   try {
     return toJson(parseYaml(decodeText(Buffer.from(yaml)))) === json ? yaml : json;
   } catch {

@@ -1,5 +1,8 @@
-/** How deep a value's objects and arrays may nest. The YAML parser's stack ends not far beyond. */
-export const MAX_DEPTH = 500;
+/** How deep a value's objects and arrays may nest. Copying and comparing one takes the stack. */
+export const MAX_DEPTH = 999;
+
+/** How many levels the yaml package is given at once. Its stack ends not far beyond. */
+export const MAX_YAML_DEPTH = 500;
 
 /** A file adds a level for its keys, and three where a value ends in a `$value`. */
 export const MAX_FILE_DEPTH = MAX_DEPTH + 4;

@@ -12,8 +12,8 @@ export const DELETED = Object.freeze({ $deleted: true });
  */
 export function toPlain(value: unknown): unknown {
   const encoded = encode(value);
-  const { size, written } = measure(value);
-  return mayUnfold(written, size) ? opened(value) : tagged(encoded);
+  const { size, written, isCircular } = measure(value);
+  return !isCircular && mayUnfold(written, size) ? opened(value) : tagged(encoded);
 }
 
 function opened(value: unknown): unknown {
@@ -34,9 +34,9 @@ export function fromPlain(data: unknown, read: (text: string) => unknown = decod
 }
 
 /** A circular value has no depth: it is saved flat, as one `$value`. */
-export function isTooDeep(value: unknown): boolean {
-  const { depth, size } = measure(value);
-  return depth > MAX_DEPTH && size < Infinity;
+export function isTooDeep(value: unknown, limit = MAX_DEPTH): boolean {
+  const { depth, isCircular } = measure(value);
+  return depth > limit && !isCircular;
 }
 
 export function sorted(entries: Iterable<readonly [string, unknown]>): Record<string, unknown> {
@@ -54,33 +54,39 @@ function tagged(encoded: string): object {
 }
 
 interface Extent {
-  readonly depth: number;
-  /** How many values it unfolds into: without end, if it is circular. */
-  readonly size: number;
+  depth: number;
+  /** How many values it unfolds into. */
+  size: number;
 }
 
-const LEAF: Extent = { depth: 0, size: 1 };
-const CIRCLE: Extent = { depth: 0, size: Infinity };
+/** Visits each object once, with no recursion. `written` counts the values visited. */
+function measure(root: unknown): Extent & { written: number; isCircular: boolean } {
+  const whole = { depth: 0, size: 0, written: 0, isCircular: false };
+  const known = new Map<unknown, Extent>();
+  const open = new Set<Extent>();
+  const stack: { extent: Extent; left: unknown[] }[] = [{ extent: whole, left: [root] }];
 
-/** Visits each object once, and looks no deeper than it must. `written` counts the values visited. */
-function measure(root: unknown): Extent & { written: number } {
-  const known = new Map<object, Extent>();
-  let written = 0;
-  const visit = (value: unknown, level: number): Extent => {
-    written++;
-    if (level > MAX_DEPTH || !(Array.isArray(value) || isRecord(value))) return LEAF;
-    const seen = known.get(value);
-    if (seen) return seen;
-
-    known.set(value, CIRCLE);
-    const extent = { depth: 1, size: 1 };
-    for (const each of Object.values(value)) {
-      const { depth, size } = visit(each, level + 1);
-      extent.depth = Math.max(extent.depth, depth + 1);
-      extent.size += size;
+  for (let top = stack.at(-1); top; top = stack.at(-1)) {
+    const { extent, left } = top;
+    const value = left.at(-1);
+    const inner = known.get(value);
+    if (left.length === 0) {
+      open.delete(extent);
+      extent.depth++;
+      stack.pop();
+    } else if (!inner && (Array.isArray(value) || isRecord(value))) {
+      const fresh = { depth: 0, size: 1 };
+      known.set(value, fresh);
+      open.add(fresh);
+      stack.push({ extent: fresh, left: Object.values(value) });
+    } else {
+      if (inner && open.has(inner)) return { ...whole, isCircular: true };
+      extent.depth = Math.max(extent.depth, inner?.depth ?? 0);
+      extent.size += inner?.size ?? 1;
+      whole.written++;
+      left.pop();
     }
-    known.set(value, extent);
-    return extent;
-  };
-  return { ...visit(root, 0), written };
+  }
+  // The list that held the root is no level.
+  return { ...whole, depth: whole.depth - 1 };
 }

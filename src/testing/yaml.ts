@@ -1,27 +1,7 @@
-import {
-  Composer,
-  type CST,
-  isAlias,
-  isMap,
-  isNode,
-  isPair,
-  isScalar,
-  isSeq,
-  Lexer,
-  LineCounter,
-  type Pair,
-  Parser,
-  stringify,
-} from "yaml";
-import {
-  checkNumber,
-  MAX_FILE_DEPTH,
-  mayUnfold,
-  refusal,
-  repeatedKey,
-  TOO_DEEP,
-} from "./limits.js";
+import { isAlias, isMap, isNode, isPair, isScalar, isSeq, type Pair, stringify } from "yaml";
+import { checkNumber, mayUnfold, refusal, repeatedKey } from "./limits.js";
 import { isRecord } from "./plain.js";
+import { nodesOf } from "./yaml-nodes.js";
 
 export function toYaml(data: unknown): string {
   // Version 1.1 quotes `no` and `2024-01-01`, so that a reader of either version sees strings.
@@ -29,31 +9,7 @@ export function toYaml(data: unknown): string {
 }
 
 export function parseYaml(text: string): unknown {
-  const lines = new LineCounter();
-  lines.addNewLine(0);
-  const composer = new Composer({ merge: true, uniqueKeys: false });
-  const [document, another] = composer.compose(tokensOf(text, lines), true, text.length);
-  if (!document || another) throw new Error("it holds more than one document");
-
-  const [problem] = [...document.errors, ...document.warnings];
-  if (problem) {
-    const { line, col } = lines.linePos(problem.pos[0]);
-    throw new Error(`${problem.message} at line ${line}, column ${col}`, { cause: problem });
-  }
-  return new Reader().read(document.contents);
-}
-
-/** Stops at the first token that is too deep: a stack overflow inside the parser can abort Node. */
-function* tokensOf(text: string, lines: LineCounter): Generator<CST.Token> {
-  const parser = new Parser(lines.addNewLine);
-  for (const lexeme of new Lexer().lex(text)) {
-    yield* parser.next(lexeme);
-    // The stack also holds the document, and a scalar.
-    if (parser.stack.length > MAX_FILE_DEPTH + 2) {
-      throw new Error(`line ${lines.linePos(parser.offset).line} ${TOO_DEEP}`);
-    }
-  }
-  yield* parser.end();
+  return new Reader().read(nodesOf(text));
 }
 
 /** Turns nodes into values in one pass. yaml's own checks of keys and aliases take quadratic time. */

@@ -53,6 +53,29 @@ describe("YAML", () => {
     });
   });
 
+  const indented = (depth, line) =>
+    Array.from({ length: depth }, (_, n) => `\n${" ".repeat(n + 1)}${line}`).join("");
+
+  test.each([
+    ["maps", indented(999, "k:"), `${'{"k":'.repeat(999)}1${"}".repeat(999)}`],
+    ["lists", `\n  ${"- ".repeat(999)}`, `${"[".repeat(999)}1${"]".repeat(999)}`],
+  ])("reads indented %s 999 deep, and what follows them", async (_, text, json) => {
+    expect(JSON.stringify(await read("yaml", `deep:${text} 1\nlast: 2`))).toBe(
+      `{"deep":${json},"last":2}`,
+    );
+  });
+
+  test("reads anchors, tags and directives at any depth, and finds a mistake's line", async () => {
+    const inner = "{a: *top, b: &low [yes], c: !!omap [x: [1]], <<: {d: 1}}";
+    for (const depth of [96, 97, 98, 99, 100, 250]) {
+      const text = `%YAML 1.1\n---\ntop: &top 1\ndeep:${indented(depth, "k:")} ${inner}\nlow: *low`;
+      let { deep, low } = await read("yaml", text);
+      for (let level = 0; level < depth; level++) deep = deep.k;
+      expect([deep, low]).toEqual([{ a: 1, b: [true], c: new Map([["x", [1]]]), d: 1 }, [true]]);
+    }
+    await expect(read("yaml", `deep:${indented(250, "k:")} [1,,]`)).rejects.toThrow("line 251");
+  });
+
   const doubling = Array.from({ length: 40 }, (_, n) => `k${n + 1}: &k${n + 1} [*k${n}, *k${n}]`);
   test.each([
     ["a: 1\nb: {<<: 5}", /"b" merges/],
@@ -60,6 +83,7 @@ describe("YAML", () => {
     ["a: *none", /"a" .*\*none/],
     ['a: {1: x, "1": y}', /"a\.1" .*unique/],
     ["a: {[1]: x}", /"a" has a key that is not text/],
+    [`a: ${"!!seq [".repeat(900)}${"]".repeat(900)}`, /tags nested more than 500 deep/],
     ["a: 1\n---\na: 2", /more than one document/],
     [`k0: &k0 x\n${doubling.join("\n")}`, /"k\d+\.\d" .*aliases/],
   ])("refuses by key: %#", async (text, message) => {
@@ -95,18 +119,34 @@ describe.each(["json", "yaml"])("in %s", (format) => {
   });
 
   const nested = (depth) => JSON.parse(`${'{"k":'.repeat(depth)}1${"}".repeat(depth)}`);
-  test("a value may nest 500 deep", async () => {
-    const deep = nested(500);
-    expect(JSON.stringify(await roundTrip({ deep }, { format }))).toBe(JSON.stringify({ deep }));
+  test.each([
+    [499, "file"],
+    [999, "dir"],
+  ])("a value may nest %i deep, in the layout %s", async (depth, layout) => {
+    const values = { deep: nested(depth) };
+    expect(JSON.stringify(await roundTrip(values, { format, layout }))).toBe(
+      JSON.stringify(values),
+    );
   });
 
-  test.each([501, 1000, 100_000])("one nested %i deep is neither saved nor read", async (depth) => {
+  test("a circle is saved flat, and may be longer than that", async () => {
+    const ring = nested(1000);
+    let last = ring;
+    while (last.k !== 1) last = last.k;
+    last.k = ring;
+    const { ring: first } = await roundTrip({ ring }, { format });
+    let length = 1;
+    for (let link = first.k; link !== first; link = link.k) length++;
+    expect(length).toBe(1000);
+  });
+
+  test.each([1000, 100_000])("one nested %i deep is neither saved nor read", async (depth) => {
     const errors = suppressed();
     expect(await roundTrip({ deep: nested(depth), flat: 1 }, { format })).toEqual({ flat: 1 });
-    expect(errors[0].error.message).toMatch('"deep" is nested more than 500 deep');
+    expect(errors[0].error.message).toMatch('"deep" is nested more than 999 deep');
     await expect(
       read(format, `{"deep": ${"[".repeat(depth)}${"]".repeat(depth)}}`),
-    ).rejects.toThrow("nested more than 500 deep");
+    ).rejects.toThrow("nested more than 999 deep");
   });
 });
 
