@@ -1,5 +1,5 @@
 import { copyOf, type SharedContext, type Values } from "../context/context.js";
-import { adopt, andThen, type Parsing, parseAll, pick, Schema } from "./schema.js";
+import { adopt, andThen, inTurn, type Parsing, parseAll, pick, Schema } from "./schema.js";
 import { firstKeyOf } from "./shape.js";
 import type { StandardSchema } from "./standard-schema.js";
 import { missingMessage } from "./zod.js";
@@ -19,7 +19,6 @@ export class Contract {
   readonly hasOutput: boolean;
   /** Whether `this.input` is a parsed value, and not the context itself. */
   readonly parses: boolean;
-  readonly #terms: Terms;
   readonly #inputs: Schema[];
   readonly #outputs: Schema[];
   readonly #from: [string, string | Reader][];
@@ -29,9 +28,8 @@ export class Contract {
   /** All that the input schemas can look at, unless that may be any key. */
   readonly #read: string[] | undefined;
 
-  constructor(terms: Terms) {
+  constructor(readonly terms: Terms) {
     const inputs = terms.inputs.map((schema) => new Schema(schema));
-    this.#terms = terms;
     this.#inputs = inputs;
     this.#outputs = terms.outputs.map((schema) => new Schema(schema));
     this.#from = Object.entries(terms.from ?? {});
@@ -96,19 +94,17 @@ export class Contract {
         sourceless.add(key).add(source);
       }
     }
-    for (const [key, isRequired] of this.#requiredIf) {
-      waiting = andThen(waiting, () => {
-        if (values[key] != null || sourceless.has(key)) return;
-        return andThen(adopt(isRequired(context, command)), (yes) => yes && missing.push(key));
-      });
-    }
+    waiting = inTurn(this.#requiredIf, waiting, (_, [key, isRequired]) => {
+      if (values[key] != null || sourceless.has(key)) return;
+      return andThen(adopt(isRequired(context, command)), (yes) => yes && missing.push(key));
+    });
 
-    const parsing = andThen(waiting, () =>
+    const parsing: Parsing = andThen(waiting, () =>
       this.#inputs.length ? parseAll(this.#inputs, values, known) : { value: { ...values } },
-    ) as Parsing;
+    );
     return andThen(parsing, (parsed) => {
       if (missing.length === 0) return parsed;
-      const message = missingMessage(this.#terms.inputs);
+      const message = missingMessage(this.terms.inputs);
       const others = parsed.issues?.filter((issue) => !sourceless.has(firstKeyOf(issue))) ?? [];
       const required = missing.map((key) => ({ code: "required", path: [key], message }));
       return { issues: [...others, ...required] };

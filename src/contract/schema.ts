@@ -17,7 +17,10 @@ export class Schema {
   readonly isOpen: boolean;
   /** Whether it drops every key but its own, unseen. */
   readonly ignoresOthers: boolean;
-  readonly #arms: Arm[];
+  readonly #isUnion: boolean;
+  readonly #strictArms: Arm[];
+  /** Whether its library shows every arm's keys. */
+  readonly #isShown: boolean;
   /** Whether it can be shown its own keys alone, and needs to be. */
   readonly #isStrict: boolean;
   readonly #parse: Parser;
@@ -25,9 +28,11 @@ export class Schema {
   constructor(schema: StandardSchema) {
     const arms = armsOf(schema);
     const has = (others: Arm["others"]): boolean => arms.some((arm) => arm.others === others);
-    this.#arms = arms;
+    this.#isUnion = arms.length > 1;
+    this.#strictArms = arms.filter((arm) => arm.others === "rejected");
     this.keys = keysOf(arms);
-    this.isOpen = has("unknown") || arms.some((arm) => arm.isPrepared);
+    this.#isShown = !has("unknown");
+    this.isOpen = !this.#isShown || arms.some((arm) => arm.isPrepared);
     this.ignoresOthers = !this.isOpen && !has("kept") && !has("rejected");
     this.#isStrict = !this.isOpen && has("rejected") && (isZod(schema) || !has("kept"));
     this.#parse = parserOf(schema);
@@ -46,7 +51,7 @@ export class Schema {
   }
 
   /** Where only a parse can tell which keys are rejected, it parses again without them. */
-  #parseExcusing(values: SharedContext, isExcused: IsExcused): Parsing {
+  #parseExcusing(values: SharedContext, isExcused: IsExcused, round = 1): Parsing {
     const context = SharedContext.behind(values) ?? values;
     const copy = copyOf(context);
     const shown = context === values ? copy : watched(copy, values);
@@ -62,10 +67,16 @@ export class Schema {
         const all = Object.keys(values);
         const left = all.filter((key) => !hidden.has(key));
         if (left.length === all.length) return undefined;
-        return this.#parseExcusing(pick(values, left), isExcused);
+        const again = (): Parsing => this.#parseExcusing(pick(values, left), isExcused, round + 1);
+        // A schema that gives its keys away one by one must not use up the stack.
+        return round < 8 ? again() : Promise.resolve().then(again);
       };
-      const seesAll = this.#arms.every((arm) => arm.others !== "unknown");
-      const foreign = rejectedKeys(issues, seesAll).filter((key) => !this.keys.includes(key));
+      // Of a strict object that is out of sight, Valibot gives the part that it knows beside its issues.
+      const isInSight = this.#isShown && this.#strictArms.length > 0;
+      const kept = isInSight ? {} : (parsed as { value?: object }).value;
+      const foreign = rejectedKeys(issues, this.#isShown, kept).filter(
+        (key) => !this.keys.includes(key),
+      );
       return (
         without(asSpeltIn(values, foreign)) ??
         andThen(this.#armFor(values), (arm) => {
@@ -79,23 +90,14 @@ export class Schema {
 
   /** The strict arm of a union that accepts the most of `values`, when shown only its own keys. */
   #armFor(values: SharedContext): Arm | undefined | Promise<Arm | undefined> {
-    if (this.#arms.length === 1) return undefined;
+    if (!this.#isUnion) return undefined;
     const used = (arm: Arm): number => arm.keys.filter((key) => key in values).length;
-    const arms = this.#arms.filter((arm) => arm.others === "rejected");
-    return arms
-      .sort((a, b) => used(b) - used(a))
-      .reduce<Arm | undefined | Promise<Arm | undefined>>(
-        (before, arm) =>
-          andThen(
-            before,
-            (found) =>
-              found ??
-              andThen(parserOf(arm.schema)(pick(values, arm.keys)), ({ issues }) =>
-                issues ? undefined : arm,
-              ),
-          ),
-        undefined,
+    const arms = [...this.#strictArms].sort((a, b) => used(b) - used(a));
+    const accepting = (arm: Arm): Arm | undefined | Promise<Arm | undefined> =>
+      andThen(parserOf(arm.schema)(pick(values, arm.keys)), ({ issues }) =>
+        issues ? undefined : arm,
       );
+    return inTurn<Arm, Arm | undefined>(arms, undefined, (found, arm) => found ?? accepting(arm));
   }
 }
 
@@ -139,21 +141,21 @@ export function parseAll(
   known?: readonly (readonly string[])[],
 ): Parsing {
   const only = schemas.length === 1 ? schemas[0] : undefined;
-  return only ? only.parse(values, known?.[0]) : parseInTurn(schemas, values, known);
+  if (only) return only.parse(values, known?.[0]);
+  return inTurn<Schema, Parsed>(schemas, { value: {} }, (before, schema, at) =>
+    andThen(schema.parse(values, known?.[at]), (parsed) => combine(before, parsed)),
+  );
 }
 
-/** In turn, so that a schema that throws leaves no other's promise unwatched. */
-function parseInTurn(
-  schemas: readonly Schema[],
-  values: SharedContext,
-  known?: readonly (readonly string[])[],
-): Parsing {
-  return schemas.reduce<Parsing>(
-    (before, schema, at) =>
-      andThen(before, (first) =>
-        andThen(schema.parse(values, known?.[at]), (second) => combine(first, second)),
-      ),
-    { value: {} },
+/** A `reduce` that waits for each step, so that one that throws leaves no other's promise unwatched. */
+export function inTurn<Item, Value>(
+  items: readonly Item[],
+  first: Value | Promise<Value>,
+  step: (before: Value, item: Item, at: number) => Value | Promise<Value>,
+): Value | Promise<Value> {
+  return items.reduce(
+    (waiting, item, at) => andThen(waiting, (before) => step(before, item, at)),
+    first,
   );
 }
 

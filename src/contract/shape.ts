@@ -114,16 +114,23 @@ function arkTypeArms(type: ArkType): Arm[] {
   return byBranch.flat();
 }
 
-/** The top-level keys that `issues` call unknown; with `inUnions`, those that any arm does. */
-export function rejectedKeys(issues: readonly Issue[], inUnions: boolean): string[] {
+/**
+ * The top-level keys that `issues` call unknown; with `inUnions`, those that any arm does. Valibot
+ * names only the first, so with `kept` every other key that it saw and is not in there counts too.
+ */
+export function rejectedKeys(issues: readonly Issue[], inUnions: boolean, kept?: object): string[] {
   return issues.flatMap((issue) => {
-    const { code, keys, type, expected, errors, unionErrors } = issue as Issue & Definition;
-    const depth = issue.path?.length ?? 0;
-    const isUnknown = expected === (type === "strict_object" ? "never" : "removed");
-    if (depth > 0) return depth === 1 && isUnknown ? (firstKeyOf(issue) as string) : [];
+    const { code, keys, type, expected, errors, unionErrors, path } = issue as Issue & Definition;
+    if (path?.length) {
+      const isUnknown = expected === (type === "strict_object" ? "never" : "removed");
+      if (path.length > 1 || !isUnknown) return [];
+      const seen = Object.keys((path[0] as Definition).input ?? {});
+      const others = seen.filter((key) => kept && !Object.hasOwn(kept, key));
+      return [firstKeyOf(issue) as string, ...others];
+    }
     if (code === "unrecognized_keys") return keys as string[];
     const inner = errors ?? unionErrors ?? (issue as Issue & Definition).issues;
-    return inUnions && Array.isArray(inner) ? rejectedKeys(inner.flat(), true) : [];
+    return inUnions && Array.isArray(inner) ? rejectedKeys(inner.flat(), true, kept) : [];
   });
 }
 

@@ -153,6 +153,32 @@ describe.each([zod4, zod3])("with zod", (z) => {
   });
 });
 
+describe("with Valibot, which names one unknown key at a time", () => {
+  const strict = v.strictObject({ a: v.number(), b: v.optional(v.number()) });
+  const crowd = (size) => Object.fromEntries(Array.from({ length: size }, (_, n) => [`k${n}`, n]));
+  const behind = (schema) => (seen) => v.pipe(v.any(), v.transform(seen), schema);
+
+  test.each([
+    ["a function", behind(strict)],
+    ["a function and a union", behind(v.union([v.strictObject({ c: v.number() }), strict]))],
+    ["a loose object", (seen) => v.pipe(v.looseObject({ a: v.any() }), v.transform(seen), strict)],
+    ["a lazy schema that reads its input", (seen) => v.lazy((input) => seen(input) && strict)],
+    ["an async lazy schema", (seen) => v.lazyAsync(async (input) => seen(input) && strict)],
+  ])("an object behind %s is parsed twice among thousands of keys", async (_, wrap) => {
+    const seen = vi.fn(same);
+    const context = { a: 1, ...crowd(5000), b: 2 };
+    expect((await asStep(wrap(seen), context)).result).toEqual({ a: 1, b: 2 });
+    expect(seen).toHaveBeenCalledTimes(2);
+    expect((await asStep(wrap(same), { ...context, b: "bad" })).status).toBe("invalid");
+    expect((await reads(wrap(same)).call(context)).status).toBe("invalid");
+  });
+
+  test("an intersection that only a parse reveals still ignores other steps' keys", async () => {
+    const schema = v.lazy((input) => input && v.intersect([strict, v.object({ a: v.number() })]));
+    expect((await asStep(schema, { ...crowd(50), a: 1 })).result).toEqual({ a: 1 });
+  });
+});
+
 test("a union that holds itself is read", async () => {
   const schema = zod4.lazy(() =>
     zod4.union([zod4.strictObject({ a: zod4.number() }), schema, schema]),
