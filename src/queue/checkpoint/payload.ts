@@ -1,6 +1,7 @@
 import { instantiate } from "../../command/calling.js";
 import type { CommandType } from "../../command/types.js";
 import { refusalOf } from "../../execution/journal.js";
+import { earlyIssues } from "./early-input.js";
 import { packWithin, prune } from "./storable.js";
 
 /** The context as it is stored. It throws an `InvalidFault` for one that a worker would refuse. */
@@ -18,12 +19,7 @@ export async function payloadFor(
     for (const [key, why] of prune(values, limit)) execution.errors.add(key, why);
 
   if (contract.hasInput && !execution.outcome.verdict) {
-    const { issues } = await contract.parseInput(
-      execution.workspace.context,
-      false,
-      execution.command,
-    );
-    if (issues) execution.errors.merge(issues);
+    execution.errors.merge(await earlyIssues(contract, execution.workspace.context));
   }
   if (payload !== undefined && !execution.attempt.hasErrors) return payload;
   throw refusalOf(execution);
