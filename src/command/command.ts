@@ -4,7 +4,7 @@ import { afterCommit } from "../execution/closing.js";
 import type { Execution } from "../execution/execution.js";
 import { standingFault } from "../execution/faults.js";
 import { executionOf, Hooks } from "../execution/hooks.js";
-import { cmdIdOf, idempotencyKeyOf } from "../execution/keys.js";
+import { cmdIdOf } from "../execution/keys.js";
 import type { Comment } from "../execution/outcome.js";
 import { hasFault, outcomeOf, remarksOf, summaryOf } from "../execution/report.js";
 import { traceOf } from "../outcome/exception.js";
@@ -16,7 +16,7 @@ import type { CallArguments, Replacements } from "./call-types.js";
 import { type CallOptions, call, callClass, prepare, recall, unwrap } from "./calling.js";
 import type { FinishedChild, OptionsFor } from "./child-types.js";
 import { runChild, runStep, runTransaction } from "./children.js";
-import { inputOf, outputOf, resultOf, servicesOf } from "./data.js";
+import { inputOf, keyOf, outputOf, resultOf, servicesOf } from "./data.js";
 import { define, derive, nameOf, planOf } from "./definition.js";
 import type { Failing, Listed } from "./failure-types.js";
 import type { Runnable } from "./fit-types.js";
@@ -201,8 +201,7 @@ export abstract class Command<
 
   /** Different for every step, and the same on each of its tries until `rollback()` has undone one. */
   get idempotencyKey(): string {
-    executionOf(this).undo.useKey();
-    return idempotencyKeyOf(executionOf(this));
+    return keyOf(executionOf(this));
   }
 
   // Halting

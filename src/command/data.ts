@@ -1,6 +1,7 @@
 import type { Execution } from "../execution/execution.js";
+import { idempotencyKeyOf } from "../execution/keys.js";
 
-// What a command's own code reads.
+// What a command's own code reads. Some reads are noted, to know what an undo would undo.
 
 export function inputOf(execution: Execution): unknown {
   const { input, context } = execution.workspace;
@@ -12,6 +13,14 @@ export function outputOf(execution: Execution): unknown {
   const { context } = execution.workspace;
   execution.undo.useOutput();
   return output ? output.value : execution.handOut(execution.undo.recall("left", context));
+}
+
+/** Reading the key is what tells that a try's work is under it. Middleware and closing hooks only look. */
+export function keyOf(execution: Execution): string {
+  const { activity, outcome, undo } = execution;
+  const isClosing = outcome.isFinal && !activity.ended;
+  if (undo.work === "undoing" || (activity.begun && !isClosing)) undo.useKey();
+  return idempotencyKeyOf(execution);
 }
 
 /** What an abandoned body returns late is for its rollback alone. */

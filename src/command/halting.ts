@@ -46,7 +46,7 @@ function adopted(
 ): Verdict {
   const changes = {
     adopted: true,
-    ...(metadata && { metadata: { ...fault.metadata, ...metadata } }),
+    ...(metadata && { metadata: { ...fault.metadata, ...metadata }, declared: false }),
     ...(cause !== undefined && { cause }),
   };
   return fault.passedUpBy(child, changes, status);

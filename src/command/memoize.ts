@@ -7,8 +7,8 @@ interface Memo {
   readonly value: unknown;
   /** The one that it was computed in. */
   readonly transaction: Transaction | undefined;
-  /** Those that started while it was computed. */
-  children: readonly Execution[];
+  /** Those that the computing started before it first waited. Later ones may be others'. */
+  readonly children: readonly Execution[];
 }
 
 const memosOf = new WeakMap<Execution, Map<unknown, Memo>>();
@@ -28,14 +28,7 @@ export function memoize<Value>(execution: Execution, key: unknown, compute: () =
   const value = isThenable(computed) ? Promise.resolve(computed) : computed;
   const memo: Memo = { value, transaction, children: place.children.slice(firstChild) };
   memos.set(key, memo);
-  if (value instanceof Promise) {
-    value.then(
-      () => {
-        memo.children = place.children.slice(firstChild);
-      },
-      () => memos.get(key) === memo && memos.delete(key),
-    );
-  }
+  if (value instanceof Promise) value.catch(() => memos.get(key) === memo && memos.delete(key));
   return value as Value;
 }
 

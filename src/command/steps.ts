@@ -75,6 +75,11 @@ export function branchFor(
   return isThenable(values) ? Promise.resolve(values).then(showing) : showing(values);
 }
 
+/** The class that the call option `replace` puts in the place of `type`. */
+export function doubleOf({ scope }: Execution, type: CommandType): CommandType | undefined {
+  return scope.replace?.get(type) as CommandType | undefined;
+}
+
 /** Makes a child that is ready to start: of `type`, or of the class that replaces it in this call. */
 export function spawn(
   parent: Execution,
@@ -84,11 +89,9 @@ export function spawn(
 ): Execution {
   const context = branch?.context ?? parent.workspace.context;
   stateOf(context).handTo(parent);
-  const double = parent.scope.replace?.get(type) as CommandType | undefined;
-  // A double may call the class that it stands for.
-  const isReplaced = double && double !== parent.plan.type;
-  const child = instantiate(isReplaced ? double : type, context);
+  const double = doubleOf(parent, type);
+  const child = instantiate(double ?? type, context);
   if (branch) child.workspace.startOn(branch);
-  child.join(parent, isReplaced ? { ...placement, standsFor: planOf(type) } : placement);
+  child.join(parent, double ? { ...placement, standsFor: planOf(type) } : placement);
   return child;
 }

@@ -13,13 +13,16 @@ import {
   holdsValues,
   kindOf,
   notValues,
-  type SharedContext,
+  SharedContext,
+  stateOf,
   type Values,
   viewOf,
 } from "../context/context.js";
 import type { Execution } from "../execution/execution.js";
 import { defect, stopWith } from "../execution/faults.js";
 import { Group } from "./group.js";
+import { numberEntries } from "./numbering.js";
+import type { Position } from "./position.js";
 import type { Stage } from "./stage.js";
 
 interface EachSettings extends Conditions {
@@ -53,22 +56,23 @@ export function eachStage(where: string, type: CommandType, options: object = {}
     question: inputs,
     typeOf,
 
-    async prepare(sequence) {
+    async prepare(sequence, position) {
       const list = await ask(sequence, inputs);
       const problem = problemWith(list);
-      if (!problem) return [...(list as Values[])];
+      if (!problem) return listOf(sequence, position, [...(list as Values[])]);
       const reason = `${sequence.plan.name}: the inputs of each: ${problem}`;
       throw stopWith(sequence, defect(sequence, reason));
     },
 
     async run(sequence, position) {
-      const entries = position.answer as Values[];
+      const { entries, numbers } = position.answer as List;
       const steps = await new Group(sequence, position, {
         name: "loop",
         count: entries.length,
         concurrency,
         role: rest.optional ? "optional" : "step",
         typeOf,
+        numbers,
         branchFor: (member) => Branch.of(sequence.workspace.context, entries[member - 1] as Values),
         ...(collect && { beforeStart: watchWrites }),
       }).run();
@@ -77,6 +81,21 @@ export function eachStage(where: string, type: CommandType, options: object = {}
       }
     },
   };
+}
+
+/** The numbers of the slots are left out where they are just the entries' places. */
+interface List {
+  readonly entries: readonly Values[];
+  readonly numbers?: readonly number[];
+}
+
+/** Where the loop may be tried again, its list may have changed since the last try. */
+function listOf({ place }: Execution, position: Position, entries: Values[]): List {
+  if (!place.mayRepeat && !place.run.journal) return { entries };
+  const path = `${place.path}/${position.slot()}`;
+  const { numbers, digests } = numberEntries(entries, place.run.keys.listAt(path));
+  place.run.keys.keepList(path, digests);
+  return numbers.every((number, at) => number === at + 1) ? { entries } : { entries, numbers };
 }
 
 function problemWith(list: unknown): string | undefined {
@@ -100,7 +119,9 @@ function watchWrites(step: Execution): void {
   if (step.plan.contract.hasOutput) return;
   const views = new WeakMap<SharedContext, SharedContext>();
   const set = (context: SharedContext, key: PropertyKey, value: unknown): boolean => {
-    if (typeof key === "string") step.workspace.branch?.publish([key]);
+    // On the branch that was written, so that it counts only if that is merged.
+    const { branch } = stateOf(SharedContext.behind(context) as SharedContext);
+    if (typeof key === "string") branch?.publish([key]);
     return Reflect.set(context, key, value);
   };
   step.lookThrough((_, context) => {

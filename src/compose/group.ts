@@ -15,6 +15,8 @@ export interface Members {
   readonly count: number;
   readonly concurrency: number;
   readonly role: Role;
+  /** The number in each one's slot, where that is not its own. */
+  readonly numbers?: readonly number[] | undefined;
   typeOf(member: number): CommandType | undefined;
   branchFor(member: number): Branch;
   beforeStart?(step: Execution): void;
@@ -57,7 +59,7 @@ export class Group {
   async #runLane(): Promise<void> {
     const { sequence, position, members } = this;
     for (let member = this.#next++; member <= members.count; member = this.#next++) {
-      const slot = position.slot(member);
+      const slot = position.slot(members.numbers?.[member - 1] ?? member);
       const restored = position.started?.get(slot);
       if (restored?.activity.ended) {
         this.#steps[member - 1] = restored;
@@ -96,7 +98,7 @@ export class Group {
     if (verdict?.source === "pause") return stopParent(sequence, step);
     if (verdict?.stopsParent && !this.#firstBad) {
       this.#firstBad = step;
-      this.position.blame(slot);
+      this.position.noteFirstBad(slot);
       this.#abortAll(`${step.plan.name}, in the same ${members.name}, ended ${verdict.status}`);
     }
     const { journal } = sequence.place.run;

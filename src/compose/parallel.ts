@@ -46,10 +46,12 @@ export function parallelStage(
 
 function mergeAll(sequence: Execution, steps: readonly (Execution | undefined)[]): void {
   const writers = new Map<PropertyKey, Execution>();
-  for (const step of steps) {
+  // All are read before any is merged, which would change what the others are compared with.
+  const all = steps.map((step) => step?.workspace.branch?.changes() ?? []);
+  for (const [at, step] of steps.entries()) {
     const branch = step?.workspace.branch;
     if (!branch) continue;
-    const changes = branch.changes();
+    const changes = all[at] as PropertyKey[];
     branch.merge(changes.filter((key) => !writers.has(key)));
     for (const key of changes) {
       const rival = writers.get(key);

@@ -35,7 +35,7 @@ class Cursor implements SavedPosition {
     this.answer = answer;
   }
 
-  blame(slot: string): void {
+  noteFirstBad(slot: string): void {
     this.firstBad = slot;
   }
 

@@ -1,5 +1,6 @@
+import { instantiate } from "../command/calling.js";
 import { Command } from "../command/command.js";
-import { isSkipped } from "../command/steps.js";
+import { doubleOf, isSkipped } from "../command/steps.js";
 import type { CommandType } from "../command/types.js";
 import { kindOf } from "../context/context.js";
 import type { Execution } from "../execution/execution.js";
@@ -48,13 +49,16 @@ export class Procedure extends Command<{
     procedure.keepWork(!exitOnFailure);
     this.#failed.length = 0;
 
-    for (const [index, step] of steps.map(executionOf).entries()) {
+    for (const [index, given] of steps.map(executionOf).entries()) {
       const mustStop = procedure.cancellation?.aborted || procedure.transaction?.lost;
       if (mustStop && (firstBad || isStopped(procedure))) break;
-      if (isSkipped(procedure, step.plan.type as CommandType)) {
-        procedure.holdBack(step.plan.type);
+      const type = given.plan.type as CommandType;
+      if (isSkipped(procedure, type)) {
+        procedure.holdBack(type);
         continue;
       }
+      const double = !given.activity.launched && doubleOf(procedure, type);
+      const step = double ? instantiate(double, given.workspace.context) : given;
       const input = { ...step.workspace.context };
       await runInstance(procedure, step);
       if (procedure.activity.abandoned) break;

@@ -20,7 +20,7 @@ export async function runStages(sequence: Execution, stages: readonly Stage[]): 
       if (!outcome.verdict) position.advance();
     } else if (await admits(sequence, stage)) {
       // The answers get a checkpoint of their own: the stage may change them before a crash.
-      position.admit(await stage.prepare?.(sequence));
+      position.admit(await stage.prepare?.(sequence, position));
     } else {
       for (const type of stage.types) sequence.holdBack(type);
       position.advance();

@@ -21,7 +21,7 @@ export interface Stage extends Conditions {
   /** The class of its step number `member`, from 1. */
   typeOf(member: number): CommandType | undefined;
   /** What it must know before it runs. The answer is kept in the position, and so asked once. */
-  prepare?(sequence: Execution): Promise<unknown>;
+  prepare?(sequence: Execution, position: Position): Promise<unknown>;
   run(sequence: Execution, position: Position): Pending;
 }
 

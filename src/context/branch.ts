@@ -38,7 +38,7 @@ export class Branch {
   }
 
   static restore(outer: SharedContext, context: SharedContext, saved: SavedBranch): Branch {
-    const branch = new Branch(outer, context, new Snapshot(saved.base ?? {}), saved.renames);
+    const branch = new Branch(outer, context, new Snapshot(saved.base ?? {}, true), saved.renames);
     branch.#merged = saved.merged ?? false;
     branch.#published = [...(saved.published ?? [])];
     return branch;

@@ -1,3 +1,4 @@
+import type { Execution } from "./execution.js";
 import type { Pending } from "./pending.js";
 
 /** What can be waited for. */
@@ -6,13 +7,15 @@ type Moment = "idle" | "attemptUndone" | "ended";
 /** Which code of a command is running, and who is waiting for it. */
 export class Activity {
   launched = false;
+  /** Whether its middleware has let its own code start. */
+  begun = false;
   ended = false;
   /** What its call has given. */
   call: Promise<unknown> | undefined;
   /** Whether a deadline has let it end while its body ran on. */
   abandoned = false;
   /** Set while that body runs. */
-  lateBody: { readonly onChildEnded: () => void } | undefined;
+  lateBody: { readonly onChildEnded: (child: Execution) => void } | undefined;
   /** How many of its rollbacks, closing hooks and effects are running. */
   cleanups = 0;
   /** How many children and transactions it must still wait for. */
@@ -30,6 +33,10 @@ export class Activity {
     this.launched = true;
   }
 
+  begin(): void {
+    this.begun = true;
+  }
+
   keepCall(call: Promise<unknown>): Promise<unknown> {
     this.call = call;
     return call;
@@ -41,7 +48,7 @@ export class Activity {
   }
 
   /** It resolves when `body` has ended. */
-  async abandon(body: Promise<unknown>, onChildEnded: () => void): Promise<void> {
+  async abandon(body: Promise<unknown>, onChildEnded: (child: Execution) => void): Promise<void> {
     this.abandoned = true;
     this.lateBody = { onChildEnded };
     await body;

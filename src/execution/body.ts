@@ -74,7 +74,7 @@ function outputThrew(execution: Execution, thrown: unknown): undefined {
   noteLeft(execution);
 }
 
-/** Where no parsed output does, this keeps what `rollback()` must see from later steps. */
+/** With no parsed output, `rollback()` needs a snapshot: later steps may overwrite the context. */
 function noteLeft(execution: Execution): undefined {
   if (!execution.hasRollback) return;
   try {

@@ -1,3 +1,4 @@
+import { Snapshot } from "../context/snapshot.js";
 import { cleanUp, suppressRefusal } from "./cleanup.js";
 import type { Execution } from "./execution.js";
 import { standingFault, suppress } from "./faults.js";
@@ -19,8 +20,17 @@ export function closingHook(
 
 function run(execution: Execution, name: HookName, hook: Method, withFault: boolean): Pending {
   const given = withFault ? [standingFault(execution)] : [];
+  const { left } = execution.undo;
+  const before = left && new Snapshot(execution.workspace.context);
   const running = cleanUp(execution, name, () => hook.apply(execution.command, given));
-  return running instanceof Promise ? running : undefined;
+  if (!before) return running instanceof Promise ? running : undefined;
+
+  // What a hook writes is part of what the step has left.
+  const note = (): undefined => {
+    const { context } = execution.workspace;
+    for (const key of before.changesTo(new Snapshot(context))) left.set(key, context[key]);
+  };
+  return running instanceof Promise ? running.then(note) : note();
 }
 
 /** Keeps an effect for the outermost commit or, outside a transaction, for the command's success. */

@@ -40,7 +40,7 @@ export function end(execution: Execution): Hooks | undefined {
     if (verdict?.stopsParent && !placement.grouped) stopParent(parent, execution);
     if (!placement.grouped) stopIfLost(parent);
     parent.activity.release();
-    parent.activity.lateBody?.onChildEnded();
+    parent.activity.lateBody?.onChildEnded(execution);
   }
 
   // A step is read by whoever ran it, and a promise is quicker to resolve with nothing.
@@ -68,7 +68,7 @@ export function stopParent(parent: Execution, step: Execution): void {
       if (standing.source === "exception" && standing.origin === parent) {
         suppress(parent, "execute", standing.thrown);
       }
-      outcome.overrule(undefined);
+      outcome.retract();
     } else if (fault.isRethrown || hidesFault) {
       suppress(parent, "execute", fault.isRethrown ? fault.thrown : standingFault(step));
     }

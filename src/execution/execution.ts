@@ -113,7 +113,10 @@ export class CommandState {
     return errors;
   }
 
-  /** A context, for the user's code. Handing it out marks this command as its next caller. */
+  /**
+   * A context, for the user's code. Handing it out makes this command the parent of the next call
+   * with it, so this is also done before any of the command's code runs.
+   */
   handOut(context = this.workspace.context): SharedContext {
     const { activity } = this;
     const mayCall = activity.isActive || (activity.launched && !this.place.run.ended);
@@ -196,7 +199,7 @@ export class CommandState {
     const earlier = [...this.attempt.earlier, this.outcome.verdict?.reason ?? ""];
     this.attempt = opening.fork(earlier, this.place.children.length);
     this.undo = new Undo();
-    this.outcome.overrule(undefined);
+    this.outcome.retract();
   }
 
   end(): void {

@@ -43,7 +43,7 @@ export interface Journal {
 }
 
 /** Unwinds a command that will go on elsewhere. Its ancestors follow when their steps have ended. */
-export function pause(execution: Execution, reason: string): void {
+export function suspend(execution: Execution, reason: string): void {
   execution.settle(verdictOf(execution, "error", reason, "pause"));
 }
 
@@ -162,7 +162,7 @@ export async function endWithoutRunning(root: Execution): Promise<void> {
 }
 
 /** The `InvalidFault` of a command that was never called, and has errors. */
-export function refusalOf(execution: Execution): Error {
+export function invalidFaultOf(execution: Execution): Error {
   const verdict = fromErrors(execution, "invalid");
   execution.outcome.overrule(verdict);
   return faultOf(execution, verdict);

@@ -21,9 +21,15 @@ export function idempotencyKeyOf({ place, undo }: Execution): string {
 /**
  * Knows which tries of a step share an `idempotencyKey`, and so one piece of work. A key stays
  * while its work may stand, and changes once a `rollback()` has undone it.
+ *
+ * Tries overlap only when a timeout has left one running and a retry has started another. If both
+ * have read the key, the service has done the work once, so only one of them may undo it.
  */
 export class Keys {
   readonly #byPath = new Map<string, Tries>();
+  /** For each loop, a digest of the entry that has had each of its slots. */
+  readonly #lists = new Map<string, readonly number[]>();
+  readonly #changedLists: [path: string, digests: readonly number[]][] = [];
 
   /** Gives a try its key. It waits for an earlier try's undo, which may change the key. */
   claim(execution: Execution): Pending {
@@ -45,10 +51,9 @@ export class Keys {
     if (!execution.undo.usedKey) return;
     const others = this.#sharing(execution);
     // Once an undo has begun, a slow request may do the work anew, so this try answers for its own.
-    const isSpent = ({ undo: { usedKey, work }, place }: Execution): boolean =>
-      usedKey &&
-      (work === "stuck" ? place.index > execution.place.index : work.startsWith("undo"));
-    if (others.some(isSpent)) return;
+    const hasBegunUndo = ({ undo: { usedKey, work }, place }: Execution): boolean =>
+      usedKey && (work === "stuck" ? place.index > execution.place.index : work.startsWith("undo"));
+    if (others.some(hasBegunUndo)) return;
     for (const other of others) {
       const { usedKey, work } = other.undo;
       if (!usedKey || (work !== "done" && work !== "stuck")) continue;
@@ -57,7 +62,7 @@ export class Keys {
   }
 
   /** What must end before a try is undone: a later try may yet take its work over. */
-  obstacle(execution: Execution): Pending {
+  mustWaitFor(execution: Execution): Pending {
     if (!execution.undo.usedKey) return undefined;
     for (const { undo, place, activity } of this.#sharing(execution)) {
       if (undo.work === "undoing") return undo.running;
@@ -74,16 +79,16 @@ export class Keys {
     if (!execution.undo.usedKey) return false;
     return this.#sharing(execution).some((other) => {
       const { usedKey, work, undoneBy } = other.undo;
-      const receipt = usedKey && work === "undone" && undoneBy === "output" && receiptOf(other);
-      return receipt && receipt === receiptOf(execution);
+      const left = usedKey && work === "undone" && undoneBy === "output" && leftBy(other);
+      return left && left === leftBy(execution);
     });
   }
 
   /** Changes the key, unless a later try holds it for work that this undo has not touched. */
   undone(execution: Execution): void {
     const { place, undo } = execution;
-    const isHeld = this.#sharing(execution).some((other) => other.place.index > place.index);
-    if (undo.usedKey || !isHeld) this.reach(place.path, undo.generation + 1);
+    const hasLaterTry = this.#sharing(execution).some((other) => other.place.index > place.index);
+    if (undo.usedKey || !hasLaterTry) this.reach(place.path, undo.generation + 1);
   }
 
   reach(path: string, generation: number): void {
@@ -93,6 +98,20 @@ export class Keys {
 
   generationAt(path: string): number {
     return this.#triesAt(path).generation;
+  }
+
+  listAt(path: string): readonly number[] | undefined {
+    return this.#lists.get(path);
+  }
+
+  keepList(path: string, digests: readonly number[]): void {
+    this.#lists.set(path, digests);
+    this.#changedLists.push([path, digests]);
+  }
+
+  /** The lists that have been kept since this was last asked. */
+  takeChangedLists(): [path: string, digests: readonly number[]][] {
+    return this.#changedLists.splice(0);
   }
 
   #triesAt(path: string): Tries {
@@ -114,12 +133,15 @@ export function keysOf(execution: Execution): Keys | undefined {
   return (mayRepeat || run.journal) && execution.hasRollback ? run.keys : undefined;
 }
 
-/** What a try returned and wrote, as text to compare. */
-function receiptOf({ attempt, undo: { found, left } }: Execution): string | undefined {
+/** What a try returned and wrote, as text to compare, unless text cannot show it all. */
+function leftBy({ attempt, undo: { found, left } }: Execution): string | undefined {
   const context = left?.toContext();
   const written = left && found?.changesTo(left).map((key) => context?.[key]);
   try {
-    return JSON.stringify([attempt.result, attempt.output?.value ?? written]);
+    return JSON.stringify([attempt.result, attempt.output?.value ?? written], (_, value) => {
+      if (Object(value) !== value || [Object, Array].includes(value.constructor)) return value;
+      throw new TypeError("It may hold more than its keys");
+    });
   } catch {
     return undefined;
   }

@@ -32,6 +32,7 @@ export async function lifecycle<Value = undefined>(
   const isWhole = part === "whole";
   const closeSavepoint = isWhole && needsSavepoint(execution) && (await openSavepoint(execution));
   let waiting: Pending;
+  activity.begin();
 
   // 1. Opening hooks and validation.
   if (isWhole && execution.resumed?.isOpened) outcome.beginExecuting();

@@ -42,9 +42,13 @@ export class Outcome {
     this.state = "executing";
   }
 
-  /** Puts `verdict` in the place of any other, or takes that away. A final state keeps its own. */
+  /** Puts `verdict` in the place of any other. A final state keeps its own. */
   overrule(verdict: Verdict | undefined): void {
     if (!this.isFinal) this.verdict = verdict;
+  }
+
+  retract(): void {
+    this.overrule(undefined);
   }
 
   /** Makes the state final. One that another process has reached has no runtime. */

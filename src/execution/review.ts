@@ -2,43 +2,56 @@ import { copyOf } from "../context/context.js";
 import type { Contract } from "../contract/contract.js";
 import { Errors, summarize } from "../contract/errors.js";
 import type { Issue } from "../contract/standard-schema.js";
-import type { Rethrow, Verdict } from "../outcome/verdict.js";
+import type { Verdict } from "../outcome/verdict.js";
 import type { Execution } from "./execution.js";
 import { caught, defect, suppress } from "./faults.js";
-import type { Pending } from "./pending.js";
+import { type Pending, perform } from "./pending.js";
+import type { FaultOptions } from "./scope.js";
 
 /**
  * Asks what could not be asked at the moment of a fault, because the answer may be async: whether
  * an exception is rethrown, and whether a declared failure has the metadata that it should.
  */
 export function review(execution: Execution): Pending {
-  const { outcome, plan, place } = execution;
-  const { verdict } = outcome;
+  const { verdict } = execution.outcome;
   if (!verdict) return undefined;
   if (verdict.source === "exception") {
-    return verdict.rethrow
-      ? undefined
-      : rethrowOf(execution, verdict).then((answer) => verdict.decideRethrow(answer));
+    const first = verdict.adopted ? execution.place.parent : execution;
+    return verdict.rethrow ? undefined : askRethrow(execution, verdict, first);
   }
-  if (verdict.status !== "failure" || verdict.origin !== execution || verdict.declared)
-    return undefined;
+  const isOwnWord = verdict.origin === execution || verdict.adopted;
+  if (verdict.status !== "failure" || verdict.declared || !isOwnWord) return undefined;
+  const { plan, place } = verdict.origin as Execution;
   const contracts =
     plan.failures().get(verdict.reason) ??
     place.placement.standsFor?.failures().get(verdict.reason);
   return contracts && checkMetadata(execution, verdict, contracts);
 }
 
-async function rethrowOf(execution: Execution, { thrown, adopted }: Verdict): Promise<Rethrow> {
-  for (let each = adopted ? execution.place.parent : execution; each; each = each.place.parent) {
-    const rethrow = each.plan.rethrow ?? each.scope.settings.rethrow;
-    try {
-      const matches = typeof rethrow === "function" ? await rethrow(thrown) : rethrow;
-      if (matches) return each === execution ? "here" : "above";
-    } catch (error) {
-      suppress(each, "execute", error);
-    }
-  }
-  return "never";
+/** Asks the option `rethrow` of `first`, and of each command above it, until one matches. */
+function askRethrow(execution: Execution, verdict: Verdict, first: Execution | undefined): Pending {
+  let asked = first;
+  while (asked && !rethrowOf(asked)) asked = asked.place.parent;
+  if (!asked) return void verdict.decideRethrow("never");
+
+  const rethrow = rethrowOf(asked);
+  const decide = (owner: Execution, matches: unknown): Pending =>
+    matches
+      ? void verdict.decideRethrow(owner === execution ? "here" : "above")
+      : askRethrow(execution, verdict, owner.place.parent);
+  return perform(
+    asked,
+    () => (typeof rethrow === "function" ? rethrow(verdict.thrown) : rethrow),
+    decide,
+    (owner, error) => {
+      suppress(owner, "execute", error);
+      return decide(owner, false);
+    },
+  );
+}
+
+function rethrowOf({ plan, scope }: Execution): FaultOptions["rethrow"] {
+  return plan.rethrow ?? scope.settings.rethrow;
 }
 
 async function checkMetadata(
@@ -57,7 +70,7 @@ async function checkMetadata(
       issues = parsed.issues;
     }
   } catch (thrown) {
-    outcome.overrule(undefined);
+    outcome.retract();
     return caught(execution, thrown);
   }
   outcome.overrule(

@@ -10,19 +10,25 @@ import type { Pending } from "./pending.js";
  */
 export function rollBack(execution: Execution, firstChild = 0): Pending {
   if (execution.isSuspended) return undefined;
-  const { run } = execution.place;
-  const due = isDue(execution) && !execution.isCleaningUp ? [execution] : [];
+  const due = dueAmong(execution.place.children.slice(firstChild));
+  if (isDue(execution) && !execution.isCleaningUp) due.unshift(execution);
+  // The fault is saved first, so that after a crash the run goes on backwards.
+  const saving = execution.place.run.journal?.checkpoint(execution);
+  return due.length > 0 ? undoAll(execution, due, saving) : saving;
+}
+
+/** Those that have work to undo, among the commands in `stack` and their descendants. */
+function dueAmong(stack: Execution[]): Execution[] {
+  const due: Execution[] = [];
   // A loop, since commands may nest deeper than calls can.
-  const stack = execution.place.children.slice(firstChild);
   for (let each = stack.pop(); each; each = stack.pop()) {
-    if (each.place.detached || (!run.hasLateWork && rolledBack.has(each))) continue;
+    const { detached, run, children } = each.place;
+    if (detached || (!run.hasLateWork && rolledBack.has(each))) continue;
     // One that has not ended is under an abandoned body, and is undone when it ends.
     if (each.activity.ended && isDue(each)) due.push(each);
-    for (const child of each.place.children) stack.push(child);
+    for (const child of children) stack.push(child);
   }
-  // The fault is saved first, so that after a crash the run goes on backwards.
-  const saving = run.journal?.checkpoint(execution);
-  return due.length > 0 ? undoAll(execution, due, saving) : saving;
+  return due;
 }
 
 /** The commands under which nothing is left to undo. Each level above need not look again. */
@@ -59,9 +65,9 @@ export async function undoAll(by: Execution, due: Execution[], saving?: Pending)
     if (undo.work !== "done") continue;
 
     const keys = keysOf(each);
-    const obstacle = keys?.obstacle(each);
-    if (obstacle) {
-      const later = obstacle.then(() => undoAll(by, [each]));
+    const waiting = keys?.mustWaitFor(each);
+    if (waiting) {
+      const later = waiting.then(() => undoAll(by, [each]));
       journal?.linger(later);
     } else if (!each.hasRollback || keys?.isUndoneAlready(each)) {
       undo.become("undone");
@@ -91,12 +97,14 @@ export function abandon(execution: Execution, body: Promise<unknown>): void {
   const { place, activity, keepsWork } = execution;
   const kept = keepsWork ? place.children.filter((child) => child.activity.ended).length : 0;
   let turn = earlierStepsUndone(execution);
-  const undoLate = (): Promise<unknown> => {
-    turn = turn.then(() => rollBack(execution, kept));
+  const inTurn = (undo: () => Pending): Promise<unknown> => {
+    turn = turn.then(undo);
     return turn;
   };
   place.run.leaveWork();
-  const undone = activity.abandon(body, undoLate).then(undoLate);
+  const undone = activity
+    .abandon(body, (child) => inTurn(() => undoAll(execution, dueAmong([child]))))
+    .then(() => inTurn(() => rollBack(execution, kept)));
   place.run.journal?.linger(undone);
 }
 

@@ -37,8 +37,8 @@ export function start(execution: Execution): Promise<unknown> {
 }
 
 function startChild(child: Execution, parent: Execution): Promise<unknown> {
-  const refusal = refusalOf(child, parent);
-  if (refusal) return refuse(child, refusal);
+  const why = whyNotStart(child, parent);
+  if (why) return endUnstarted(child, why);
   // A function of the parent's takes no turn, since it may start the parent's children itself.
   const transaction = child.plan.isInline ? undefined : child.transaction;
   if (transaction) return inTurn(child, parent, transaction);
@@ -52,18 +52,21 @@ function inTurn(child: Execution, parent: Execution, transaction: Transaction): 
   return transaction.inTurn(parent.turnHolder, () =>
     attempt.stoppedBy === before || child.place.detached
       ? begin(child)
-      : refuse(child, `${child.plan.name} was not started: ${attempt.stoppedBy} has ended badly`),
+      : endUnstarted(
+          child,
+          `${child.plan.name} was not started: ${attempt.stoppedBy} has ended badly`,
+        ),
   );
 }
 
 /** None of its code runs: a hook could make the same call again. */
-function refuse(child: Execution, reason: string): Promise<unknown> {
+function endUnstarted(child: Execution, reason: string): Promise<unknown> {
   child.outcome.startClock();
   child.outcome.overrule(defect(child, reason));
   return lifecycle(child, "ending", end);
 }
 
-function refusalOf({ plan, place, scope }: Execution, parent: Execution): string | undefined {
+function whyNotStart({ plan, place, scope }: Execution, parent: Execution): string | undefined {
   const { maxDepth } = scope.settings;
   if (parent.activity.abandoned && !place.detached) {
     return `${plan.name} was not started: ${parent.plan.name} has timed out (for a new run, spread its context)`;

@@ -1,3 +1,4 @@
+import { Branch, mergeAgain } from "../context/branch.js";
 import type { SharedContext } from "../context/context.js";
 import type { Snapshot } from "../context/snapshot.js";
 import type { Transaction } from "../policies/open-transaction.js";
@@ -25,19 +26,22 @@ export class Undo {
   undoneBy: "key" | "output" | undefined;
   /** Its `rollback()`, from the moment that it is called. */
   running: Promise<unknown> | undefined;
-  #contexts: Partial<Record<"found" | "left", SharedContext>> | undefined;
+  #recalled: Partial<Record<"found" | "left", Branch>> | undefined;
 
-  /** `found` or `left`, for `rollback()` to read. At any other time the live context is meant. */
+  /**
+   * `found` or `left` for `rollback()`, as a branch of the `live` context, so that what is written to
+   * it is not lost. At any other time the live context is meant.
+   */
   recall(which: "found" | "left", live: SharedContext): SharedContext | undefined {
-    if (this.work !== "undoing") return undefined;
-    this.#contexts ??= {};
     const snapshot = this[which];
-    if (snapshot && !this.#contexts[which]) {
+    if (this.work !== "undoing" || !snapshot) return undefined;
+    this.#recalled ??= {};
+    if (!this.#recalled[which]) {
       const context = snapshot.toContext();
       for (const symbol of Object.getOwnPropertySymbols(live)) context[symbol] = live[symbol];
-      this.#contexts[which] = context;
+      this.#recalled[which] = Branch.restore(live, context, { base: context });
     }
-    return this.#contexts[which];
+    return this.#recalled[which].context;
   }
 
   takeKey(generation: number): void {
@@ -78,6 +82,10 @@ export class Undo {
 
   become(work: Exclude<Work, "undoing">): void {
     this.work = work;
-    this.#contexts = undefined;
+    for (const branch of Object.values(this.#recalled ?? {})) {
+      branch.merge();
+      mergeAgain(branch.outer);
+    }
+    this.#recalled = undefined;
   }
 }

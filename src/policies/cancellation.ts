@@ -67,7 +67,7 @@ function notify(this: object): void {
 }
 
 /** One listener serves all followers, so a signal shared by many runs sets off no leak warning. */
-function onAbort(source: AbortSignal | Cancellation, follower: () => void): () => void {
+export function onAbort(source: AbortSignal | Cancellation, follower: () => void): () => void {
   const signal = source instanceof Cancellation ? undefined : source;
   const all = followers.get(source) ?? new Set();
   followers.set(source, all.add(follower));

@@ -1,5 +1,5 @@
 import type { Verdict } from "../outcome/verdict.js";
-import { Cancellation, pause } from "./cancellation.js";
+import { Cancellation, onAbort, pause } from "./cancellation.js";
 import { LONGEST_DELAY, type Policy, type Subject, timedOut } from "./policy.js";
 
 export type ErrorClass = abstract new (...args: never[]) => Error;
@@ -97,9 +97,12 @@ async function within(
   const expire = (): void =>
     own.abort(timedOut(`Attempt ${subject.attempt} of ${subject.name}`, milliseconds));
   const timer = setTimeout(expire, milliseconds);
+  // A body that the overall timeout has abandoned may never end.
+  const unfollow = onAbort(whole, () => clearTimeout(timer));
   subject.obey(own);
   await next();
   clearTimeout(timer);
+  unfollow();
   own.release();
   subject.obey(whole);
 
@@ -124,7 +127,7 @@ async function deservesRetry(
   if (source === "defect" || source === "pause") return false;
   if (source === "cancellation" && subject.cancellable().aborted) return false;
   if (wasLate || !on) return status === "error";
-  if (typeof on === "function" && !isErrorClass(on)) return Boolean(await ask(subject, on));
+  if (typeof on === "function" && !isErrorClass(on)) return Boolean(await consult(subject, on));
   const suspects = [thrown, cause, subject.fault];
   return [on].flat().some((errorClass) => suspects.some((each) => each instanceof errorClass));
 }
@@ -132,7 +135,7 @@ async function deservesRetry(
 async function delayAfter(subject: Retried, options: RetryOptions): Promise<number> {
   const { delay, factor = 2, maxDelay = LONGEST_DELAY, jitter = true } = options;
   const longest = Math.min(maxDelay, LONGEST_DELAY);
-  const asked = typeof delay === "function" ? await ask(subject, delay) : undefined;
+  const asked = typeof delay === "function" ? await consult(subject, delay) : undefined;
   // A date that has passed, as in a server's Retry-After, means at once.
   if (typeof asked === "number" && !Number.isNaN(asked))
     return Math.min(Math.max(asked, 0), longest);
@@ -147,7 +150,7 @@ async function delayAfter(subject: Retried, options: RetryOptions): Promise<numb
   return jitter ? full * (1 - Math.random() / 2) : full;
 }
 
-async function ask(subject: Retried, question: (command: never) => unknown): Promise<unknown> {
+async function consult(subject: Retried, question: (command: never) => unknown): Promise<unknown> {
   try {
     return await question(subject.command as never);
   } catch (error) {

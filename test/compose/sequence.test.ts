@@ -195,3 +195,11 @@ test("a step's declared output leaves its sequence, even if it equals a value sh
     (await Sequence.step(Shows.step(command("Other"))).call()).context.currency,
   ).toBeUndefined();
 });
+
+test("a parallel step that declares an output and leaves it alone is in no conflict", async () => {
+  const Declares = command("Declares", undefined, { output: z.object({ total: z.number() }) });
+  const steps = [sets("Discount", { total: 90 }), Declares];
+  for (const order of [steps, steps.toReversed()]) {
+    expect((await Sequence.parallel(order).callOrThrow({ total: 100 })).context.total).toBe(90);
+  }
+});

@@ -193,6 +193,22 @@ describe("each", () => {
     expect((await Flow.call({ ...lines("a"), hold: "A" })).context.holds).toEqual([{ hold: "A" }]);
   });
 
+  test("a write that was dropped is not collected", async () => {
+    const Retries = command(
+      "Retries",
+      (self) => {
+        self.context[self.attempt === 1 ? "dropped" : "kept"] = 1;
+        if (self.attempt === 1) self.error();
+      },
+      { retry: { attempts: 2, delay: 0 } },
+    );
+    const done = await Sequence.each(Retries, { inputs, collect: "all" }).call({
+      ...lines("a"),
+      dropped: "outer",
+    });
+    expect(done.context.all).toEqual([{ kept: 1 }]);
+  });
+
   test("a bad item stops the rest, and those in flight are awaited and undone", async () => {
     const { held, Reserve } = shop();
     const Flow = Sequence.each(Reserve, { inputs, collect: "holds", concurrency: 2 });

@@ -307,3 +307,33 @@ test("a memoized child that was undone runs again, and one with nothing to undo 
   await command("Retried", body, { retry: { attempts: 2, delay: 0 } }).call();
   expect(log).toEqual(["read", "create", "-create", "create"]);
 });
+
+test("a memoized value is kept when a child that ran beside it is undone", async () => {
+  const compute = vi.fn(() => sleep(2));
+  const body = async (self) => {
+    await Promise.all([self.memoize("order", compute), self.step(logged().step("hold"))]);
+    if (self.attempt === 1) self.error();
+  };
+  await command("Retried", body, { retry: { attempts: 2, delay: 0 } }).call();
+  expect(compute).toHaveBeenCalledOnce();
+});
+
+test("a rollback's output holds what its hooks wrote, and what it writes there is kept", async () => {
+  const methods = {
+    onSuccess() {
+      this.context.id = 7;
+    },
+    async rollback() {
+      this.output.undid = this.output.id;
+      await command("Refund", ({ context }) => Object.assign(context, { refunded: true })).call(
+        this.input,
+      );
+    },
+  };
+  const Overwrites = command("Overwrites", ({ context }) => Object.assign(context, { id: 8 }));
+  const done = await Sequence.step(command("First", undefined, {}, methods))
+    .step(Overwrites)
+    .step(Fails)
+    .call();
+  expect(done.context).toEqual({ id: 8, undid: 7, refunded: true });
+});

@@ -148,3 +148,54 @@ test("a slow request that does its work anew after the undo is undone too", asyn
   await settled(Retried.step(command("Store", execute, { timeout: 20 }, { rollback })).step(Fails));
   expect(rows.size).toBe(0);
 });
+
+test("a key that only middleware or a closing hook has read does not count as used", async () => {
+  const logs = async (command, next) => {
+    void command.idempotencyKey;
+    await next();
+    void command.idempotencyKey;
+  };
+  function onAfterExecution() {
+    void this.idempotencyKey;
+  }
+  const options = { timeout: 20, waits: [500], keyed: false, use: [logs] };
+  await settled(Retried.step(charging(payments, options, { onAfterExecution })));
+  expect(payments.standing()).toEqual(["ch2"]);
+});
+
+test("two results that text cannot tell apart are both undone", async () => {
+  class Receipt {
+    #id;
+    constructor(id) {
+      this.#id = id;
+    }
+    refund = () => payments.refund(this.#id);
+  }
+  const waits = [500];
+  const execute = async (self) => {
+    void self.idempotencyKey;
+    await sleep(waits.shift() ?? 0);
+    return new Receipt(payments.charge());
+  };
+  function rollback() {
+    this.result.refund();
+  }
+  await settled(
+    Retried.step(command("Charge", execute, { timeout: 20 }, { rollback })).step(Fails),
+  );
+  expect([payments.refunds.length, payments.standing()]).toEqual([2, []]);
+});
+
+test.each([
+  ["has lost an entry", ["a", "b"], ["b"], ["1.2"]],
+  ["has moved on", ["a", "b"], ["b", "c"], ["1.2", "1.3"]],
+  ["is in another order", ["a", "a", "b"], ["b", "a", "a"], ["1.3", "1.1", "1.2"]],
+  ["has changed in place", ["a", "b"], ["a", "b again"], ["1.1", "1.2"]],
+])("when a loop's list %s, no entry takes another's key", async (_, first, second, slots) => {
+  const seen = [];
+  const Pay = command("Pay", (self) => seen.push(self.idempotencyKey));
+  const inputs = (_, { attempt }) =>
+    (attempt === 1 ? first : second).map((id) => ({ bill: { id } }));
+  await settled(Retried.each(Pay, { inputs }).step(flaky()));
+  expect(seen.slice(first.length)).toEqual(slots.map((slot) => `run/${slot}`));
+});

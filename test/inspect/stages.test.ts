@@ -3,7 +3,7 @@ import { formatProfile, formatTree, logTo } from "behest/inspect";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { executionOf } from "../../src/execution/execution.js";
-import { pause } from "../../src/execution/journal.js";
+import { suspend } from "../../src/execution/journal.js";
 import { command, Fails, suppressed } from "../support/commands.js";
 
 const upTo = (length) => () => Array.from({ length }, (_, n) => ({ n }));
@@ -154,7 +154,7 @@ describe("logTo", () => {
 
   test("a run that will go on elsewhere is paused, and no error", async () => {
     const { records, log } = logger();
-    const Parks = command("Parks", (self) => pause(executionOf(self), "handed over"));
+    const Parks = command("Parks", (self) => suspend(executionOf(self), "handed over"));
     const done = await Parks.call({}, { use: [log] });
     expect(records).toMatchObject([{ level: "info", message: "Parks paused: handed over" }]);
     expect(formatTree(done, { color: false })).toMatch("Parks  paused");

@@ -10,7 +10,7 @@ import { tracing } from "behest/otel";
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { executionOf } from "../../src/execution/execution.js";
-import { pause } from "../../src/execution/journal.js";
+import { suspend } from "../../src/execution/journal.js";
 import { command, Fails, sleep, throwing } from "../support/commands.js";
 
 const exporter = new InMemorySpanExporter();
@@ -180,7 +180,7 @@ test("no span holds the issues, which may hold input", async () => {
 });
 
 test("a run that will go on elsewhere is paused, and has not failed", async () => {
-  const { Parks } = await spansOf(command("Parks", (self) => pause(executionOf(self), "later")));
+  const { Parks } = await spansOf(command("Parks", (self) => suspend(executionOf(self), "later")));
   expect([Parks.status.code, Parks.attributes["behest.status"]]).toEqual([
     SpanStatusCode.UNSET,
     "paused",

@@ -1,4 +1,4 @@
-import { configure, failure, Sequence } from "behest";
+import { configure, failure, Procedure, Sequence } from "behest";
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { command, Fails, logged, throwing } from "../support/commands.js";
@@ -112,7 +112,7 @@ test("replace runs a double wherever a step or this.child would run its class", 
 });
 
 test("a double may call its original, and has its declared failures", async () => {
-  const Spy = command("Spy", async (self) => self.fail((await self.child(Charge)).reason));
+  const Spy = command("Spy", async (self) => self.fail((await Charge.call(self.context)).reason));
   const done = await Sequence.step(Charge).call(
     { reason: "declined" },
     { replace: [[Charge, Spy]] },
@@ -121,4 +121,19 @@ test("a double may call its original, and has its declared failures", async () =
   expect((await Charge.call({}, { replace: [Charge, Spy] })).reason).toMatch(
     /pairs of command classes/,
   );
+});
+
+test("replace reaches a procedure's steps", async () => {
+  const Fake = command("Fake", (self) => self.input.n);
+  expect(
+    await Procedure.run({ steps: [new Fails({ n: 1 })] }, { replace: [[Fails, Fake]] }),
+  ).toEqual([1]);
+});
+
+test("metadata that is added to a child's declared failure is checked too", async () => {
+  const Adopts = command("Adopts", async (self) =>
+    self.fail(await self.child(Charge), { metadata: { limit: "many" } }),
+  );
+  const done = await Adopts.call({ reason: "overLimit", metadata: { limit: 5 } });
+  expect(done.reason).toMatch(/^Adopts broke the metadata of its failure "overLimit": limit/);
 });

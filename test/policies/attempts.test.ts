@@ -83,3 +83,10 @@ test("the call's signal reaches an attempt, and ends the retries", async () => {
     cause: reason,
   });
 });
+
+test("an attempt's timer does not outlive a command that has timed out", async () => {
+  const options = { timeout: 10, retry: { attempts: 2, timeout: 60_000 } };
+  const calling = command("Hangs", () => new Promise(() => {}), options).call();
+  await vi.advanceTimersByTimeAsync(10);
+  expect([(await calling).cause.name, vi.getTimerCount()]).toEqual(["TimeoutError", 0]);
+});

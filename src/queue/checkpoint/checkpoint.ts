@@ -6,6 +6,7 @@ export class Checkpoint {
   readonly commands = new Map<number, SavedCommand>();
   readonly contexts = new Map<number, SavedContext>();
   readonly keys = new Map<string, number>();
+  readonly lists = new Map<string, readonly number[]>();
   readonly parked = new Map<string, Parked>();
   suppressed: SavedSuppression[] = [];
   started = 1;
@@ -23,6 +24,7 @@ export class Checkpoint {
     for (const command of update.commands ?? []) this.commands.set(command.index, command);
     for (const context of update.contexts ?? []) this.contexts.set(context.id, context);
     for (const [path, generation] of update.keys ?? []) this.keys.set(path, generation);
+    for (const [path, digests] of update.lists ?? []) this.lists.set(path, digests);
     for (const [path, parked] of update.parked ?? []) {
       if (parked) this.parked.set(path, parked);
       else this.parked.delete(path);

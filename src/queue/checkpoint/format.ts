@@ -11,12 +11,14 @@ import type { Source } from "../../outcome/verdict.js";
 
 /** What has changed since the record before. Each entry replaces any with its index, id or path. */
 export interface Update {
-  /** The job starts again from its input. Only `keys` outlast that. */
+  /** The job starts again from its input. Only `keys` and `lists` outlast that. */
   anew?: true;
   commands?: SavedCommand[];
   contexts?: SavedContext[];
   /** The generation of each key that has changed, by the path of its step. */
   keys?: [path: string, generation: number][];
+  /** For each loop that has been asked for its list, a digest of the entry in each slot. */
+  lists?: [path: string, digests: readonly number[]][];
   parked?: [path: string, parked: Parked | null][];
   /** The commands whose failed undos are forgotten, to be tried again. */
   forgiven?: string[];

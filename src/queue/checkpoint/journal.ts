@@ -5,8 +5,8 @@ import {
   isStopped,
   type Journal,
   type Parked,
-  pause,
   refuse,
+  suspend,
   unpark,
 } from "../../execution/journal.js";
 import { Cancellation } from "../../policies/cancellation.js";
@@ -137,7 +137,7 @@ export class JobJournal implements Journal {
       ? this.recorder.checkpoint(execution).capture
       : this.recorder.parked(execution);
     await this.append(capture, true, { parked });
-    pause(execution, `${execution.plan.name} is parked until its next attempt`);
+    suspend(execution, `${execution.plan.name} is parked until its next attempt`);
   }
 
   linger(undone: Promise<unknown>): void {
@@ -173,7 +173,7 @@ export class JobJournal implements Journal {
     if (!this.#mustHandOver() || isStopped(sequence)) return;
     if (positionOf(sequence).stage >= (stagesOf(sequence.plan.type)?.length ?? 0)) return;
     this.wakeAt = 0;
-    pause(sequence, `${sequence.plan.name} is handed over to another worker`);
+    suspend(sequence, `${sequence.plan.name} is handed over to another worker`);
   }
 
   #endGrace(): void {

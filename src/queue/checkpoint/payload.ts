@@ -1,6 +1,6 @@
 import { instantiate } from "../../command/calling.js";
 import type { CommandType } from "../../command/types.js";
-import { refusalOf } from "../../execution/journal.js";
+import { invalidFaultOf } from "../../execution/journal.js";
 import { earlyIssues } from "./early-input.js";
 import { packWithin, prune } from "./storable.js";
 
@@ -22,5 +22,5 @@ export async function payloadFor(
     execution.errors.merge(await earlyIssues(contract, execution.workspace.context));
   }
   if (payload !== undefined && !execution.attempt.hasErrors) return payload;
-  throw refusalOf(execution);
+  throw invalidFaultOf(execution);
 }

@@ -30,10 +30,12 @@ export class Restoration {
 
   /** Gives the commands whose undos are owed. `root` is new, and on the root's context. */
   rebuild(root: Execution): Execution[] {
-    const { commands, keys, started, contexts } = this.checkpoint;
+    const { commands, keys, lists, started, contexts } = this.checkpoint;
     const { run } = root.place;
     run.reach(started, 0);
     for (const [path, generation] of keys) run.keys.reach(path, generation);
+    for (const [path, digests] of lists) run.keys.keepList(path, digests);
+    run.keys.takeChangedLists();
     this.#contexts.set(ROOT_CONTEXT, root.workspace.context);
     for (const { id } of contexts.values()) this.recorder.ledger.note(this.#context(id), id);
 
