@@ -12,8 +12,10 @@ class Reported<Ok extends boolean, Value> {
   ) {}
 }
 
+/** What `success()` makes. */
 export interface Success<Value = undefined> extends Reported<true, Value> {}
 
+/** What `failure()` makes. It counts only when it is returned. */
 export interface Failure<Value = unknown> extends Reported<false, Value> {}
 
 /** An outcome as a value. Returned from `execute()`, it becomes the command's outcome. */

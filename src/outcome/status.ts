@@ -1,7 +1,9 @@
+/** How far a command has got. Any fault, `noop` included, ends it `interrupted`. */
 export type State = "pending" | "executing" | "complete" | "interrupted";
 
 export type FaultStatus = "noop" | "invalid" | "failure" | "error";
 
+/** How a command ended: `success`, which it also is until then, or the kind of its fault. */
 export type Status = "success" | FaultStatus;
 
 export type Metadata = Record<string, unknown>;

@@ -3,6 +3,7 @@ import { layer, type Services } from "../context/services.js";
 /** Weakest first. */
 export const ISOLATIONS = ["read committed", "repeatable read", "serializable"] as const;
 
+/** An isolation level: `"read committed"`, `"repeatable read"` or `"serializable"`. */
 export type Isolation = (typeof ISOLATIONS)[number];
 
 /**
