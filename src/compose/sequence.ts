@@ -71,6 +71,7 @@ export abstract class Sequence<
     const Names extends Record<string, string> = Empty,
     Type = unknown,
     Seen = unknown,
+    Literal extends string = never,
   >(
     this: Base,
     type: FitsOnce<Seen, InstanceType<Base>, Step, MappedBy<Input>> &
@@ -85,7 +86,8 @@ export abstract class Sequence<
           Names,
           If,
           Unless,
-          Optional
+          Optional,
+          Literal
         > &
           Seeing<Seen>)
       | undefined,
@@ -113,13 +115,14 @@ export abstract class Sequence<
   static each<
     Base extends AnyClass,
     Step extends Command,
-    Entry extends StepValues = Empty,
+    Entry extends StepValues<Literal> = Empty,
     Collect extends string = never,
     If = unknown,
     Unless = unknown,
     Optional extends boolean = false,
     Type = unknown,
     Seen = unknown,
+    Literal extends string = never,
   >(
     this: Base,
     type: FitsEach<Seen, InstanceType<Base>, Step, Entry> &

@@ -27,8 +27,11 @@ interface Guards<Test, If, Unless> {
   unless?: (Test & Unless) | undefined;
 }
 
-/** Any object. The literals in the first member keep `{ by: "card" }` from widening to `string`. */
-export type StepValues = { [key: string]: "" | 0 | boolean | Empty | null | undefined } | object;
+/**
+ * Any object. Where `Literal` is a type parameter, it keeps `{ by: "card" }` from widening to
+ * `string`. A function of `.step` goes without, since older compilers narrow a `reduce` in it too.
+ */
+export type StepValues<Literal> = { [key: string]: Literal | Empty | null | undefined } | object;
 
 /** Refuses a step whose needs are not met by the context with `Mapped` on top. */
 export type Fits<Parent, Step, Mapped = Empty> = Refusing<
@@ -49,10 +52,10 @@ export type Seeing<Seen> = unknown extends Seen ? Seen : unknown;
 // step
 
 /** The options of `.step`. */
-export interface SequenceStepOptions<Parent, Step, Input, Names, If, Unless, Optional>
+export interface SequenceStepOptions<Parent, Step, Input, Names, If, Unless, Optional, Literal>
   extends Guards<Guard<Parent, Step>, If, Unless> {
   /** Values that this step alone sees, on top of the context, or a function that gives them. */
-  input?: (Input & StepInput<FlowOf<Parent>["has"]>) | undefined;
+  input?: (Input & StepInput<FlowOf<Parent>["has"], Literal>) | undefined;
   /** Other names for what the step gives: `{ address: "shipping" }`. */
   output?:
     | (Refusing<`gives no ${Name<Exclude<keyof Names, KeyOfAny<GivesOf<Step>>>>}`> & Names)
@@ -61,7 +64,8 @@ export interface SequenceStepOptions<Parent, Step, Input, Names, If, Unless, Opt
   optional?: Optional | undefined;
 }
 
-type StepInput<Has> = (StepValues & { apply?: never }) | ((context: Has) => Eventually<StepValues>);
+type StepInput<Has, Literal> =
+  (StepValues<Literal> & { apply?: never }) | ((context: Has) => Eventually<object>);
 
 /** The values that the option `input` is, or gives. */
 export type MappedBy<Input> = Input extends (context: never) => infer Values

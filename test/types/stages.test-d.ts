@@ -75,11 +75,22 @@ test("mapped input keeps its literals", () => {
     execute() {}
   }
   Order.step(Pay, { input: { by: "card" } });
-  Order.step(Pay, { input: (ctx) => ({ by: ctx.orderId ? "card" : "cash" }) });
-  Order.step(Pay, { input: async () => ({ by: "card" }) });
+  Order.step(Pay, { input: async () => ({ by: "card" as const }) });
   Order.each(Pay, { inputs: () => [{ by: "card" }, { by: "cash" }] });
   // @ts-expect-error no such way
   Order.step(Pay, { input: { by: "cheque" } });
+});
+
+test("mapped input may add things up", () => {
+  Order.step(Card, {
+    input: (ctx) => ({ total: ctx.lines.reduce((sum, { qty }) => sum + qty, 0) }),
+  });
+  Order.step(Book, {
+    input: (ctx) => ({ paymentId: ctx.lines.reduce((id, { sku }) => id + sku, "") }),
+  });
+  Order.each(Card, {
+    inputs: (ctx) => [{ total: ctx.lines.reduce((sum, { qty }) => sum + qty, 0) }],
+  });
 });
 
 test("compute may be async, fail, or give nothing", () => {
