@@ -15,6 +15,7 @@ export class Lease {
   /** When the last renewal that succeeded was asked for. */
   #renewedAt = Date.now();
   #requests: Promise<void> = Promise.resolve();
+  #leaving = false;
   #wake: (() => void) | undefined;
   #state: "held" | "lost" | "released" = "held";
 
@@ -55,6 +56,15 @@ export class Lease {
     return this.send(() => this.#renew());
   }
 
+  /** Gives the job back. A renewal that crosses that request finds no lock, which is no loss. */
+  giveBack(request: () => Promise<unknown>): Promise<void> {
+    return this.send(async () => {
+      this.#leaving = true;
+      await request();
+      this.release();
+    });
+  }
+
   lose(why: string, cause?: unknown): void {
     if (this.#state !== "held") return;
     const error = new Error(`This worker has lost the job ${this.job.id}: ${why}`, { cause });
@@ -86,6 +96,6 @@ export class Lease {
   async #renew(): Promise<void> {
     const askedAt = Date.now();
     if (await this.job.extendLock(this.token, this.duration)) this.#renewedAt = askedAt;
-    else this.lose("its lock has expired");
+    else if (!this.#leaving) this.lose("its lock has expired");
   }
 }

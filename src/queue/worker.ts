@@ -153,10 +153,7 @@ export class Worker {
       this.#report(new Error(`Left the job ${job.id} to other workers: ${shown(why).reason}`));
     }
     const due = Date.now() + Math.ceil(Math.min(delay, LONGEST_WAIT));
-    await lease.send(async () => {
-      await (delay > 0 ? job.moveToDelayed(due, token) : job.moveToWait(token));
-      lease.release();
-    });
+    await lease.giveBack(() => (delay > 0 ? job.moveToDelayed(due, token) : job.moveToWait(token)));
     if (delay === 0 && !lease.lost) this.#hurry(job.id);
   }
 
