@@ -47,7 +47,11 @@ export class Group {
     await Promise.all(Array.from({ length: this.#lanes }, () => this.#runLane()));
 
     const { sequence } = this;
-    if (this.#firstBad) stopParent(sequence, this.#firstBad);
+    if (this.#firstBad) {
+      // There is nothing to go on with elsewhere: what a paused member has done is undone here.
+      if (sequence.outcome.verdict?.source === "pause") sequence.outcome.retract();
+      stopParent(sequence, this.#firstBad);
+    }
     // A later fault still counts if it is an exception to rethrow.
     for (const step of this.#steps) {
       if (step !== this.#firstBad && step?.outcome.verdict?.stopsParent) stopParent(sequence, step);

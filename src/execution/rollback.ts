@@ -37,7 +37,7 @@ const rolledBack = new WeakSet<Execution>();
 /** The rollback of a command that is ending with a fault. */
 export function rollBackAtEnd(execution: Execution): Pending {
   const { transaction, outcome, place } = execution;
-  if (execution.keepsWork || transaction?.lost) return undefined;
+  if (execution.keepsWork || execution.isSuspended || transaction?.lost) return undefined;
   // In a transaction, a fault on its way up leaves the undoing until the database has rolled back.
   if (transaction && execution.alwaysGoesUp && outcome.status !== "noop") return undefined;
   if (place.parent && place.children.length > 0) rolledBack.add(execution);

@@ -38,11 +38,16 @@ export function stepAround(
 
 /** Makes each undo that failed due again. Format 1 did not keep what one would need. */
 export function retryUndos({ commands }: Checkpoint): Update {
-  const stuck = [...commands.values()].filter(
-    ({ work, undoOrder }) => work === "stuck" && undoOrder,
-  );
+  const stuck = [...commands.values()].filter(({ work }) => work === "stuck");
+  const error = {
+    name: "Error",
+    message: "It failed in format 1, which kept no data to run it again: mend it, and remove the job",
+  };
   return {
-    commands: stuck.map((each) => ({ ...each, work: "done", owed: true })),
+    commands: stuck.flatMap((each) => (each.undoOrder ? { ...each, work: "done", owed: true } : [])),
     forgiven: [...new Set(stuck.map(({ name }) => name))],
+    suppressed: stuck.flatMap(({ name: command, undoOrder }) =>
+      undoOrder ? [] : { command, phase: "rollback", error },
+    ),
   };
 }

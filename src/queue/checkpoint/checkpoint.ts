@@ -15,6 +15,10 @@ export class Checkpoint {
     return this.commands.get(1);
   }
 
+  get owesUndos(): boolean {
+    return [...this.commands.values()].some(({ owed }) => owed);
+  }
+
   apply(update: Update): void {
     if (update.anew) {
       for (const map of [this.commands, this.contexts, this.parked]) map.clear();

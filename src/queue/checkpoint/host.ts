@@ -35,6 +35,8 @@ export interface JobHost {
   readonly parkAfter: number;
   /** Resolves when the record is stored or the job is lost. Records land in the order of asking. */
   append(record: string, progress: { finishedSteps: number; advanced: boolean }): Promise<void>;
+  /** The job is stuck after all: a step that a timeout left running has failed to be undone. */
+  endAgain(ending: Ended): Promise<void>;
   /** Tells the user of a trouble that is the worker's, and no job's outcome. */
   report(error: Error): void;
   /** Makes `close()` wait for a body that runs on after its job has ended. */
@@ -45,17 +47,19 @@ export type Intent =
   | { readonly do: "goOn" | "retryUndos" | "startAnew" }
   | { readonly do: "stepAround"; readonly crashes: number };
 
+export interface Ended {
+  readonly kind: "ended";
+  /** Packed. */
+  readonly outcome: string;
+  readonly status: Status;
+  /** Whether an undo has failed. */
+  readonly stuck: boolean;
+  readonly finishedSteps: number;
+  /** The reason and stack of a job that is stuck or has ended `error`. */
+  readonly error?: Error | undefined;
+}
+
 export type Ending =
-  | {
-      readonly kind: "ended";
-      /** Packed. */
-      readonly outcome: string;
-      readonly status: Status;
-      /** Whether an undo has failed. */
-      readonly stuck: boolean;
-      readonly finishedSteps: number;
-      /** The reason and stack of a job that is stuck or has ended `error`. */
-      readonly error?: Error | undefined;
-    }
+  | Ended
   | { readonly kind: "paused"; readonly delay: number }
   | { readonly kind: "lost" };

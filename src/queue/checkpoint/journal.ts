@@ -9,12 +9,12 @@ import {
   suspend,
   unpark,
 } from "../../execution/journal.js";
-import { Cancellation } from "../../policies/cancellation.js";
+import { Cancellation, pause } from "../../policies/cancellation.js";
 import type { Capture } from "./capture.js";
 import { isStepSlot } from "./catalogue.js";
 import type { Update } from "./format.js";
 import type { JobHost } from "./host.js";
-import { isCheckpointed, isPlaced, lineOf } from "./places.js";
+import { hasOthersRunning, isCheckpointed, isPlaced, lineOf } from "./places.js";
 import { Recorder } from "./recorder.js";
 import type { Records } from "./records.js";
 import { prune } from "./storable.js";
@@ -27,22 +27,26 @@ export class JobJournal implements Journal {
   readonly recorder: Recorder;
   readonly cancellation: Cancellation;
   /** When a run that is paused should go on, by `Date.now()`. */
-  wakeAt = Infinity;
+  #wakeAt = Infinity;
   /** Whether it was handed over between two undos. */
-  isCutOff = false;
-  #grace: ReturnType<typeof setTimeout> | undefined;
+  #isCutOff = false;
+  /** Set while the steps that a crash cut off run again, in a job that has been cancelled since. */
+  readonly #grace: ReturnType<typeof setTimeout> | undefined;
+  #onLateFailure: (() => Promise<void>) | undefined;
   #lingering = 0;
   #hasCheckpoint = false;
   /** The paths of the commands that were parked, and have ended since. */
   readonly #unparked: string[] = [];
 
-  /** With `spareStep`, the step in hand finishes before the cancellation counts, to be undone. */
+  /** `wasInStep` says that the last worker died, or lost the job. */
   constructor(
     root: Execution,
     private readonly records: Records,
     private readonly host: JobHost,
-    spareStep: boolean,
+    private readonly wasInStep: boolean,
   ) {
+    // Those steps may have done their work. They must finish, so that they can be undone.
+    const spareStep = wasInStep && host.cancellation.aborted;
     this.recorder = new Recorder(root, host, records.writer);
     this.cancellation = new Cancellation(spareStep ? undefined : host.cancellation);
     if (spareStep) this.#grace = setTimeout(() => this.#endGrace(), GRACE);
@@ -51,13 +55,20 @@ export class JobJournal implements Journal {
   }
 
   get lost(): boolean {
-    return this.host.lost || this.isCutOff;
+    return this.host.lost || this.#isCutOff;
+  }
+
+  /** How long a run that is paused should wait. */
+  get delay(): number {
+    return Math.max(0, this.#wakeAt - Date.now());
   }
 
   starting(execution: Execution): void {
     const { parked } = this.records.checkpoint;
     const remembered = parked.size > 0 && parked.get(execution.place.path);
-    if (remembered) unpark(execution, remembered);
+    if (!remembered) return;
+    // After a crash a timeout starts anew, so that the step which was cut off runs again.
+    unpark(execution, this.wasInStep ? { ...remembered, deadline: undefined } : remembered);
   }
 
   ended(child: Execution): void {
@@ -91,13 +102,22 @@ export class JobJournal implements Journal {
       const why = `the job takes ${this.records.bytes} bytes, past maxJobBytes (${maxJobBytes})`;
       this.#refuse(sequence, [why]);
     }
+    if (this.#grace && hasOthersRunning(sequence)) {
+      // They get the rest of their time, and nothing new starts meanwhile.
+      return stored.then(() => pause(GRACE, this.cancellation.signal));
+    }
     this.#endGrace();
     return stored.then(() => this.#handOver(sequence));
   }
 
-  undoing(execution: Execution, by: Execution): Promise<void> | undefined {
+  async undoing(execution: Execution, by: Execution): Promise<void> {
     // Where the fault is in no checkpoint, a takeover would go forwards and not know of this undo.
-    return this.#isSaved(by) ? undefined : this.append(this.recorder.undo(execution, true), false);
+    if (this.#isSaved(by)) return;
+    await this.append(this.recorder.undo(execution, true), false);
+    if (!this.lost || !this.#onLateFailure) return;
+    const { name } = execution.plan;
+    const why = "its job has been retried, and may rely on that work under the same key";
+    this.host.report(new Error(`${name} succeeded after its timeout, and is not undone: ${why}`));
   }
 
   async undone(execution: Execution, by: Execution): Promise<void> {
@@ -109,10 +129,12 @@ export class JobJournal implements Journal {
     const keys: Update["keys"] = [[path, run.keys.generationAt(path)]];
     await this.append(this.recorder.undo(execution, !isSaved), advanced, { keys });
 
+    if (execution.undo.work === "stuck" && !this.lost) await this.#onLateFailure?.();
+
     const isAlone = lineOf(by).every(({ place }) => !place.placement.grouped);
     if (isSaved && isAlone && this.#mustHandOver()) {
-      this.isCutOff = true;
-      this.wakeAt = 0;
+      this.#isCutOff = true;
+      this.#wakeAt = 0;
       this.cancellation.abort(new DOMException("The job was handed over", "AbortError"));
     }
   }
@@ -131,7 +153,7 @@ export class JobJournal implements Journal {
     for (const { place, deadline, attempt } of lineOf(execution)) {
       const own = place === execution.place && { notBefore, failedAttempts: attempt.earlier };
       if (own || deadline) parked.push([place.path, { ...own, ...(deadline && { deadline }) }]);
-      this.wakeAt = Math.min(this.wakeAt, notBefore, deadline ?? Infinity);
+      this.#wakeAt = Math.min(this.#wakeAt, notBefore, deadline ?? Infinity);
     }
     const capture = isCheckpointed(execution)
       ? this.recorder.checkpoint(execution).capture
@@ -155,6 +177,11 @@ export class JobJournal implements Journal {
     return this.records.append(update, this.recorder.finishedSteps, advanced);
   }
 
+  /** From now on, `tell` is called when an undo fails. */
+  onLateFailure(tell: () => Promise<void>): void {
+    this.#onLateFailure = tell;
+  }
+
   close(): void {
     clearTimeout(this.#grace);
   }
@@ -172,7 +199,7 @@ export class JobJournal implements Journal {
   #handOver(sequence: Execution): void {
     if (!this.#mustHandOver() || isStopped(sequence)) return;
     if (positionOf(sequence).stage >= (stagesOf(sequence.plan.type)?.length ?? 0)) return;
-    this.wakeAt = 0;
+    this.#wakeAt = 0;
     suspend(sequence, `${sequence.plan.name} is handed over to another worker`);
   }
 

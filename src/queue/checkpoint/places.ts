@@ -51,3 +51,11 @@ export function isLooping(sequence: Execution): boolean {
 function isLoopAt({ plan }: Execution, stage: number): boolean {
   return stagesOf(plan.type)?.[stage]?.kind === "each";
 }
+
+/** Whether a step of a group, under the sequence or beside it, is still running. */
+export function hasOthersRunning(sequence: Execution): boolean {
+  const line = lineOf(sequence);
+  return line.some(({ place }) =>
+    place.children.some((child) => !child.activity.ended && child.activity.launched && !line.includes(child)),
+  );
+}
