@@ -137,7 +137,9 @@ class BullQueue {
       checkOptions("jobs", options, JOBS_RULES);
       const { state, limit = 100, offset = 0 } = options;
       if (state === undefined) throw new TypeError('jobs: option "state" is required');
-      return (await listJobs(this.#server, state, limit, offset)).map((id) => this.#handle(id));
+      return (await listJobs(this.#server, state, limit, offset)).map((id) =>
+        this.#handle(id, state === "stuck"),
+      );
     });
   }
 
@@ -220,14 +222,14 @@ class BullQueue {
     return this.#prepared;
   }
 
-  #handle(id: string): Record<keyof Job, unknown> {
+  #handle(id: string, wasStuck = false): Record<keyof Job, unknown> {
     const job = new RemoteJob(id, this.#server, this.#closing.signal);
     return {
       id: publicId(id),
       outcome: () => this.#call(() => job.outcome()),
       status: () => this.#call(() => job.status()),
       cancel: () => this.#call(() => job.cancel()),
-      retry: () => this.#call(() => job.retry()),
+      retry: () => this.#call(() => job.retry(wasStuck)),
     };
   }
 

@@ -72,8 +72,12 @@ export class RemoteJob {
     }
   }
 
-  async retry(): Promise<void> {
+  /** One that was listed as stuck must not start anew because someone else has mended it first. */
+  async retry(wasStuck: boolean): Promise<void> {
     const { state, job, history } = await this.#find();
+    if (wasStuck && state !== "stuck") {
+      throw new Error(`${this.#name} cannot be retried: it is no longer stuck, but ${state}`);
+    }
     const ended = history.ending?.entry;
     if (state === "stuck" || state === "refused" || (state === "finished" && ended?.failure)) {
       return this.server.ask(() => job.retry("failed"));

@@ -1,10 +1,10 @@
 import type { CommandType } from "../command/types.js";
 import { describe } from "../outcome/exception.js";
-import { printable } from "../text/printable.js";
 import { fromSafeName } from "../text/safe-name.js";
 import { runAs } from "./callers.js";
 import { type Ending, type Intent, runSaved } from "./checkpoint/index.js";
 import type { Ended, Retry } from "./history.js";
+import { shown } from "./shown.js";
 import { cmdIdOf, FORMAT, isBehestJob, whyUnreadable } from "./stored-job.js";
 import { withinTrace } from "./tracing.js";
 import type { Turn } from "./turn.js";
@@ -18,8 +18,6 @@ export type Next =
 
 const SHORTEST_PAUSE = 500;
 const LONGEST_PAUSE = 30_000;
-const LONGEST_REASON = 1000;
-const LONGEST_STACK = 10_000;
 
 /** Runs a job from where it stands. What it gives is void if the turn has lost the job. */
 export async function runJob(turn: Turn): Promise<Next> {
@@ -116,14 +114,6 @@ function summarize({ job, history }: Turn, ending: Ending & { kind: "ended" }): 
     stuck: stuck || undefined,
     cancelled: (history.cancelled && status === "error") || undefined,
     failure: hasFailed ? shown(error?.message ?? status, error?.stack) : undefined,
-  };
-}
-
-/** A reason and stack that any server stores, and any terminal prints. */
-export function shown(reason: string, stack = ""): { reason: string; stack: string } {
-  return {
-    reason: printable(reason.slice(0, LONGEST_REASON)),
-    stack: stack.slice(0, LONGEST_STACK).split("\n").map(printable).join("\n"),
   };
 }
 

@@ -1,10 +1,11 @@
 import type { Services } from "../context/services.js";
 import type { Cancellation } from "../policies/cancellation.js";
-import type { Catalogue, JobHost } from "./checkpoint/index.js";
+import type { Catalogue, Ending, JobHost } from "./checkpoint/index.js";
 import { type Ended, type Entry, type History, lineOf, type Retry } from "./history.js";
 import { JobLog, recentHistory } from "./job-log.js";
 import { Lease } from "./lease.js";
 import type { Producer } from "./server.js";
+import { shown } from "./shown.js";
 import type { BullJob } from "./stored-job.js";
 
 /** What a worker gives to each job that it runs. */
@@ -47,8 +48,8 @@ export class Turn implements JobHost {
   #shownSteps = 0;
   #looking = false;
   #over = false;
-  /** Set when the job has ended: whether it can be retried, and the last write since. */
-  #afterEnd: { readonly hasFailed: boolean; written: Promise<void> } | undefined;
+  /** Set when the job has ended: how, and the last write since. */
+  #afterEnd: { readonly entry: Ended; written: Promise<void> } | undefined;
   #retried = false;
   #watcher: ReturnType<typeof setInterval> | undefined;
 
@@ -97,21 +98,23 @@ export class Turn implements JobHost {
     const { finishedSteps: steps, advanced } = progress;
     const index = this.#nextIndex++;
     const entry: Entry = { is: "record", turn: this.number, index, steps, advanced };
-    const after = this.#afterEnd;
-    if (!after) return this.log.append(entry, record);
-    if (after.hasFailed) {
-      after.written = after.written
-        .then(() => this.#appendLate(lineOf(entry, record)))
-        .catch(this.worker.report);
-    }
-    return after.written;
+    return this.#afterEnd ? this.#appendAfterEnd(entry, record) : this.log.append(entry, record);
   }
 
   end(entry: Ended, outcome: string): Promise<void> {
     this.showProgress(entry.steps);
     const written = this.log.append(entry, outcome);
-    this.#afterEnd = { hasFailed: entry.failure !== undefined, written };
+    this.#afterEnd = { entry, written };
     return written;
+  }
+
+  async endAgain({ outcome, error }: Ending & { kind: "ended" }): Promise<void> {
+    const entry = this.#afterEnd?.entry;
+    if (!entry || !error) return;
+    // BullMQ has no way to move a completed job among the failed.
+    if (!entry.failure) return this.report(new Error(`${this.job.id}: ${error.message}`));
+    const failure = shown(error.message, error.stack);
+    await this.#appendAfterEnd({ ...entry, stuck: true, failure }, outcome);
   }
 
   report(error: Error): void {
@@ -152,6 +155,15 @@ export class Turn implements JobHost {
   }
 
   /** A step that a timeout left running is undone after its job has ended, as a retry must know. */
+  async #appendAfterEnd(entry: Entry, body: string): Promise<void> {
+    const after = this.#afterEnd;
+    if (!after?.entry.failure) return;
+    after.written = after.written
+      .then(() => this.#appendLate(lineOf(entry, body)))
+      .catch(this.worker.report);
+    await after.written;
+  }
+
   async #appendLate(line: string): Promise<void> {
     const { id, timestamp } = this.job;
     if ((await this.producer.getJob(id))?.timestamp !== timestamp) return;

@@ -3,8 +3,9 @@ import { lineOf } from "./history.js";
 import { moveToFront } from "./job-state.js";
 import { LONGEST_WAIT } from "./options.js";
 import { Retention } from "./retention.js";
-import { type Next, runJob, shown } from "./run-job.js";
+import { type Next, runJob } from "./run-job.js";
 import type { Consumer, Server } from "./server.js";
+import { shown } from "./shown.js";
 import { type BullJob, FORMAT, type Returned } from "./stored-job.js";
 import { Turn, type WorkerContext } from "./turn.js";
 

@@ -41,10 +41,13 @@ export function retryUndos({ commands }: Checkpoint): Update {
   const stuck = [...commands.values()].filter(({ work }) => work === "stuck");
   const error = {
     name: "Error",
-    message: "It failed in format 1, which kept no data to run it again: mend it, and remove the job",
+    message:
+      "It failed in format 1, which kept no data to run it again: mend it, and remove the job",
   };
   return {
-    commands: stuck.flatMap((each) => (each.undoOrder ? { ...each, work: "done", owed: true } : [])),
+    commands: stuck.flatMap((each) =>
+      each.undoOrder ? { ...each, work: "done", owed: true } : [],
+    ),
     forgiven: [...new Set(stuck.map(({ name }) => name))],
     suppressed: stuck.flatMap(({ name: command, undoOrder }) =>
       undoOrder ? [] : { command, phase: "rollback", error },

@@ -60,6 +60,4 @@ export interface Ended {
 }
 
 export type Ending =
-  | Ended
-  | { readonly kind: "paused"; readonly delay: number }
-  | { readonly kind: "lost" };
+  Ended | { readonly kind: "paused"; readonly delay: number } | { readonly kind: "lost" };

@@ -56,6 +56,8 @@ function isLoopAt({ plan }: Execution, stage: number): boolean {
 export function hasOthersRunning(sequence: Execution): boolean {
   const line = lineOf(sequence);
   return line.some(({ place }) =>
-    place.children.some((child) => !child.activity.ended && child.activity.launched && !line.includes(child)),
+    place.children.some(
+      (child) => !child.activity.ended && child.activity.launched && !line.includes(child),
+    ),
   );
 }
