@@ -1,15 +1,29 @@
 import { SharedContext, type Values } from "./context.js";
 
-/** A context's values at one moment. Two arrays are several times quicker to fill than a copy. */
+/** The keys of the last snapshot. The next has mostly the same, and then shares the list. */
+let lastKeys: readonly PropertyKey[] = [];
+
+/** A context's values at one moment. An array of them is several times quicker to fill than a copy. */
 export class Snapshot {
-  readonly #keys: PropertyKey[] = [];
-  readonly #values: unknown[] = [];
+  #keys: readonly PropertyKey[];
+  readonly #values: unknown[];
 
   /** Listing symbols costs more than all the rest, so it is left to those who need them. */
   constructor(source: Values, withSymbols = false) {
-    for (const key in source) this.#add(key, source[key]);
+    const known = lastKeys;
+    const values = new Array(known.length);
+    let count = 0;
+    let isKnown = true;
+    for (const key in source) {
+      isKnown &&= known[count] === key;
+      values[count++] = source[key];
+    }
+    this.#keys = isKnown && count === known.length ? known : Object.keys(source);
+    lastKeys = this.#keys;
+    if (count < known.length) values.length = count;
+    this.#values = values;
     if (withSymbols)
-      for (const key of Object.getOwnPropertySymbols(source)) this.#add(key, source[key]);
+      for (const key of Object.getOwnPropertySymbols(source)) this.set(key, source[key]);
   }
 
   /** The keys that were added, changed or deleted on the way to `later`. */
@@ -34,13 +48,8 @@ export class Snapshot {
 
   set(key: PropertyKey, value: unknown): void {
     const at = this.#keys.indexOf(key);
-    if (at < 0) this.#add(key, value);
-    else this.#values[at] = value;
-  }
-
-  #add(key: PropertyKey, value: unknown): void {
-    this.#keys.push(key);
-    this.#values.push(value);
+    if (at < 0) this.#keys = [...this.#keys, key];
+    this.#values[at < 0 ? this.#keys.length - 1 : at] = value;
   }
 
   toContext(): SharedContext {
