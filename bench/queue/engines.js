@@ -9,12 +9,10 @@ const bullmq = createRequire(import.meta.url)("bullmq");
 const CONCURRENCY = 10;
 const LOCK = 30_000;
 const STEPS = [1, 2, 3];
-/** ioredis's own way to batch writes, which behest's connections do by hand. */
-const PIPELINING = { enableAutoPipelining: true, autoPipeliningIgnoredCommands: ["bzpopmin"] };
 
 function backEnd(url, options = {}) {
   return url.startsWith("redis")
-    ? [{ ...options, connection: { url, ...PIPELINING } }]
+    ? [{ ...options, connection: { url } }]
     : [
         { ...options, connection: { connectionString: url, migrate: true } },
         bullmq.createPostgresBackend,

@@ -47,31 +47,13 @@ export function redisDriver(given: object, { name, prefix, timeout }: DriverSett
 function connect(given: Client | undefined, { url, ...options }: Options): Client {
   // BullMQ passes errors on while it listens. One that nobody heard would be printed.
   const ignore = (): void => undefined;
-  if (given?.isCluster)
-    return (given as Cluster).duplicate().on("+node", batch).on("error", ignore);
+  if (given?.isCluster) return (given as Cluster).duplicate().on("error", ignore);
 
   const ioredis = load("ioredis") as { default: new (...settings: unknown[]) => Redis };
   const client = given
     ? ((given as Redis).duplicate(options) as Redis)
     : new ioredis.default(...(url ? [url, options] : [options]));
-  return batch(client).on("error", ignore);
-}
-
-/**
- * Sends the requests of one tick in one write, which halves what a job costs when several run side
- * by side. ioredis's own `enableAutoPipelining` spends most of that gain on its bookkeeping.
- */
-function batch(client: Redis): Redis {
-  const send = client.sendCommand;
-  client.sendCommand = (...request) => {
-    const { stream } = client;
-    if (stream && !stream.writableCorked) {
-      stream.cork();
-      process.nextTick(() => stream.uncork());
-    }
-    return send.apply(client, request);
-  };
-  return client;
+  return client.on("error", ignore);
 }
 
 function withOurs(options: Options, role: Role, timeout: number): Options {
