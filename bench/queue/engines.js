@@ -52,34 +52,25 @@ async function sameRequests(job) {
   await job.log(JSON.stringify({ turn: job.attemptsStarted }));
   for (const step of STEPS) {
     await perform(state, step);
-    await job.log(JSON.stringify({ step, done: state.done }));
+    if (step < STEPS.length) await job.log(JSON.stringify({ step, done: state.done }));
   }
   void job.updateProgress({ finishedSteps: STEPS.length });
-  job.lastLine = JSON.stringify(state);
-  await job.log(job.lastLine);
+  await job.log(JSON.stringify(state));
 }
 
-function shortenLog(job) {
-  job.opts.keepLogs = 1;
-  void job.log(job.lastLine);
-}
-
-const plain =
-  (handler, stateOf, onCompleted = () => {}) =>
-  (name, url) => {
-    let queue;
-    const options = { concurrency: CONCURRENCY, lockDuration: LOCK };
-    return {
-      add(state) {
-        queue ??= plainQueue(name, url);
-        return queue.add("Three", state, { removeOnComplete: { age: 7 * 24 * 3600 } });
-      },
-      work: () =>
-        new bullmq.Worker(name, handler, ...backEnd(url, options)).on("completed", onCompleted),
-      stateOf: (job) => stateOf(queue, job.id),
-      close: () => queue.close(),
-    };
+const plain = (handler, stateOf) => (name, url) => {
+  let queue;
+  const options = { concurrency: CONCURRENCY, lockDuration: LOCK };
+  return {
+    add(state) {
+      queue ??= plainQueue(name, url);
+      return queue.add("Three", state, { removeOnComplete: { age: 7 * 24 * 3600 } });
+    },
+    work: () => new bullmq.Worker(name, handler, ...backEnd(url, options)),
+    stateOf: (job) => stateOf(queue, job.id),
+    close: () => queue.close(),
   };
+};
 
 export const ENGINES = {
   behest(name, url) {
@@ -92,10 +83,8 @@ export const ENGINES = {
     };
   },
 
-  sameRequests: plain(
-    sameRequests,
-    async (queue, id) => JSON.parse((await queue.getJobLogs(id)).logs.at(-1)),
-    shortenLog,
+  sameRequests: plain(sameRequests, async (queue, id) =>
+    JSON.parse((await queue.getJobLogs(id)).logs.at(-1)),
   ),
   byHand: plain(byHand, async (queue, id) => (await queue.getJob(id)).returnvalue),
 };

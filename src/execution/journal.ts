@@ -5,6 +5,7 @@ import { type Verdict, verdictOf } from "../outcome/verdict.js";
 import { end } from "./ending.js";
 import type { Execution } from "./execution.js";
 import { defect, faultOf, fromErrors, isStopped } from "./faults.js";
+import { methodsOf, unwritten } from "./hooks.js";
 import { keysOf } from "./keys.js";
 import { lifecycle } from "./lifecycle.js";
 import type { Pending } from "./pending.js";
@@ -50,6 +51,14 @@ export function suspend(execution: Execution, reason: string): void {
 /** Ends a command `error`, as when it cannot be saved. Tells whether that counted. */
 export function refuse(execution: Execution, reason: string): boolean {
   return !execution.outcome.verdict && execution.settle(defect(execution, reason));
+}
+
+/** Whether nothing of the user's will run between the success of its body and its end. */
+export function endsAtOnce({ command, plan, scope, attempt }: Execution): boolean {
+  const { onAfterExecution, onSuccess, onComplete } = methodsOf(command);
+  const hasHooks = [onAfterExecution, onSuccess, onComplete].some((hook) => hook !== unwritten);
+  const hasMiddleware = plan.use.length + scope.use.length > 0;
+  return !(hasHooks || hasMiddleware || attempt.effects || plan.contract.hasOutput);
 }
 
 /** A command's own state. What is empty, false or zero is left out. */

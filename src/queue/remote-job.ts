@@ -1,7 +1,7 @@
 import { pause } from "../policies/cancellation.js";
 import { fromSafeName } from "../text/safe-name.js";
 import { possibleCallers } from "./callers.js";
-import { unpack } from "./checkpoint/index.js";
+import { finishedStepsIn, unpack } from "./checkpoint/index.js";
 import { lineOf } from "./history.js";
 import type { JobStatus } from "./job.js";
 import { type Found, find, hasEnded, moveToFront } from "./job-state.js";
@@ -48,7 +48,9 @@ export class RemoteJob {
 
   async status(): Promise<JobStatus> {
     const { state, job, history } = await this.#find();
-    return { state, command: fromSafeName(job.name), finishedSteps: history.steps ?? 0 };
+    const { checkpoint } = job.data ?? {};
+    const finishedSteps = history.steps ?? (checkpoint ? finishedStepsIn(checkpoint) : 0);
+    return { state, command: fromSafeName(job.name), finishedSteps };
   }
 
   async cancel(): Promise<boolean> {

@@ -17,6 +17,9 @@ export interface WorkerSettings extends Omit<WorkerContext, "report" | "linger">
   readonly onError: (error: Error) => void;
 }
 
+/** A completed job keeps records that are this short in all. */
+const NOT_WORTH_A_REQUEST = 2048;
+
 /** Takes jobs from the queue until it is closed. It waits for a server that is not there yet. */
 export class Worker {
   readonly #closing = new AbortController();
@@ -134,7 +137,8 @@ export class Worker {
   async #finish({ job, log }: Turn, { entry, outcome }: Next & { to: "end" }): Promise<Returned> {
     if (entry.failure) throw this.#failure(entry.failure);
     await this.#retention.spareOthers(job);
-    if (log.history.records.length > 0) this.#lastLines.set(job, lineOf(entry, outcome));
+    const size = log.history.records.reduce((sum, record) => sum + record.length, 0);
+    if (size > NOT_WORTH_A_REQUEST) this.#lastLines.set(job, lineOf(entry, outcome));
     // The producer that wrote format 1 may be waiting, and reads no other.
     return job.data.enqueuedAs === 1 ? { format: 1, outcome } : { format: FORMAT };
   }

@@ -44,7 +44,7 @@ onEachBackEnd((open) => {
     test("a completed job keeps its outcome, and drops its records", async () => {
       const { queue, diary, log, raw } = open();
       queue.work();
-      const job = await queue.enqueue(Flat, { diary }, { id: "x" });
+      const job = await queue.enqueue(Flat, { diary, text: "x".repeat(3000) }, { id: "x" });
       const outcome = await job.outcome();
       await until(async () => (await log("x")).length === 1);
       expect(await job.outcome()).toEqual(outcome);

@@ -86,4 +86,11 @@ onEachBackEnd((open) => {
       context: { First: WHENS[kind] },
     });
   });
+
+  test("a job of format 1 tells its finished steps before any worker has taken it", async () => {
+    const { queue, raw } = open({ commands: [Outer] });
+    const { data } = runs.plain.saves.find(({ at }) => at === 3);
+    await raw().add(data.command, data, { jobId: "job-x" });
+    expect((await (await queue.job("x")).status()).finishedSteps).toBe(3);
+  });
 });

@@ -75,6 +75,15 @@ export function migrate(text: string): Update {
   return { commands, contexts, keys, suppressed, started };
 }
 
+/** How many steps a checkpoint of format 1 has finished, not counting the sequences among them. */
+export function finishedStepsIn(text: string): number {
+  const { root } = unpack(text) as OldCheckpoint;
+  return withPaths(root, "").filter(([path, { ended, fault, children = [] }]) => {
+    const isSequence = children.some(({ slot }) => isStepSlot(slot));
+    return isStepSlot(path) && ended && !fault && !isSequence;
+  }).length;
+}
+
 /**
  * The steps of a failed attempt that are known to have been undone and not tried since, and so take
  * new keys. Once the last undo was saved the next attempt may have begun, under the keys it had.

@@ -1,7 +1,6 @@
-import { positionOf } from "../../compose/position.js";
-import { stagesOf } from "../../compose/stage.js";
 import type { Execution } from "../../execution/execution.js";
 import {
+  endsAtOnce,
   isStopped,
   type Journal,
   type Parked,
@@ -14,7 +13,7 @@ import type { Capture } from "./capture.js";
 import { isStepSlot } from "./catalogue.js";
 import type { Update } from "./format.js";
 import type { JobHost } from "./host.js";
-import { hasOthersRunning, isCheckpointed, isPlaced, lineOf } from "./places.js";
+import { hasOthersRunning, isAtEnd, isCheckpointed, isPlaced, lineOf } from "./places.js";
 import { Recorder } from "./recorder.js";
 import type { Records } from "./records.js";
 import { prune } from "./storable.js";
@@ -34,7 +33,8 @@ export class JobJournal implements Journal {
   readonly #grace: ReturnType<typeof setTimeout> | undefined;
   #onLateFailure: (() => Promise<void>) | undefined;
   #lingering = 0;
-  #hasCheckpoint = false;
+  /** Whether a checkpoint has found that the context, as it is now, can be stored. */
+  #isChecked = false;
   /** The paths of the commands that were parked, and have ended since. */
   readonly #unparked: string[] = [];
 
@@ -81,7 +81,7 @@ export class JobJournal implements Journal {
   succeeded(root: Execution): void {
     // A job that is cancelled is rolled back, even if its last step took no notice.
     this.#endGrace();
-    if (isStopped(root) || this.#hasCheckpoint) return;
+    if (isStopped(root) || this.#isChecked) return;
     const limit = this.host.maxPayloadBytes;
     this.#refuse(root, [
       ...prune({ ...root.workspace.context }, limit).map(([, why]) => `the context's ${why}`),
@@ -91,7 +91,10 @@ export class JobJournal implements Journal {
 
   checkpoint(sequence: Execution): Promise<void> | undefined {
     if (this.lost || !isCheckpointed(sequence)) return undefined;
-    this.#hasCheckpoint = true;
+    // The outcome follows at once, and stands for this checkpoint.
+    const isLast = !sequence.place.parent && !sequence.outcome.verdict && isAtEnd(sequence);
+    this.#isChecked = !(isLast && endsAtOnce(sequence));
+    if (!this.#isChecked) return undefined;
     const { capture, advanced } = this.recorder.checkpoint(sequence);
     // What cannot be stored is left out, so that the rollback which follows is still saved.
     if (this.#refuse(sequence, [...capture.problems])) capture.open(sequence, true);
@@ -197,8 +200,7 @@ export class JobJournal implements Journal {
   }
 
   #handOver(sequence: Execution): void {
-    if (!this.#mustHandOver() || isStopped(sequence)) return;
-    if (positionOf(sequence).stage >= (stagesOf(sequence.plan.type)?.length ?? 0)) return;
+    if (!this.#mustHandOver() || isStopped(sequence) || isAtEnd(sequence)) return;
     this.#wakeAt = 0;
     suspend(sequence, `${sequence.plan.name} is handed over to another worker`);
   }

@@ -43,6 +43,10 @@ export function isInLoop(execution: Execution): boolean {
   );
 }
 
+export function isAtEnd(sequence: Execution): boolean {
+  return positionOf(sequence).stage >= (stagesOf(sequence.plan.type)?.length ?? 0);
+}
+
 export function isLooping(sequence: Execution): boolean {
   const { stage, admitted } = positionOf(sequence);
   return admitted && isLoopAt(sequence, stage);

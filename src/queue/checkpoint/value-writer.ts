@@ -8,6 +8,7 @@ export interface Written {
 
 /** Longer text becomes a piece. */
 const SHORT = 128;
+const PLAIN = /^[\w .-]*$/;
 /** Members become pieces in runs of this many, so that a list which has grown costs only its end. */
 const RUN = 32;
 /** Deeper objects are packed whole, which keeps the stack short. */
@@ -87,7 +88,8 @@ export class ValueWriter {
   }
 
   #string(value: string): string {
-    if (value.length <= SHORT) return JSON.stringify(value);
+    // Most are keys, which are quicker to test than to escape.
+    if (value.length <= SHORT) return PLAIN.test(value) ? `"${value}"` : JSON.stringify(value);
     const text = this.#strings.get(value) ?? this.#piece(JSON.stringify(value));
     this.#strings.set(value, text);
     return text;
