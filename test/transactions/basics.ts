@@ -309,6 +309,7 @@ export function basics(driver, url) {
   });
 
   test("a procedure keeps its good steps inside a transaction too", async () => {
+    suppressed();
     const steps = [writes("a"), writes("b", (self) => self.fail()), writes("c")].map(
       (Step) => new Step(),
     );
