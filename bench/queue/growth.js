@@ -5,7 +5,8 @@ import { Command, Sequence } from "../../dist/index.js";
 import { createQueue } from "../../dist/queue.js";
 import { median } from "../report.js";
 
-const ROUNDS = 7;
+const WARM_UP = 4;
+const ROUNDS = 11;
 
 class Count extends Command {
   execute() {
@@ -65,27 +66,28 @@ async function startMeter(url) {
   return Object.assign(meter, { url: through, stop: () => server.close() });
 }
 
-/** The bytes that the worker sends for one job, and the time for which the job runs. */
-async function costOf({ type, context, sizeOf }, size, url, meter) {
-  const options = { name: "growth", commands: [type] };
+/** For each job, the bytes that the worker sends and the time for which it runs. They take turns. */
+async function costsOf(jobs, url, meter) {
+  const options = { name: "growth", commands: jobs.map(({ type }) => type) };
   const producer = createQueue({ ...options, url });
   const worker = createQueue({ ...options, url: meter.url });
   worker.work();
-  const rounds = [];
-  for (let round = 0; round < ROUNDS; round++) {
-    const before = meter.bytes;
-    const outcome = await (await producer.enqueue(type, context)).outcome();
-    assert.equal(sizeOf(outcome.context), size);
-    // The worker shortens the log just after the job has ended.
-    await new Promise((resolve) => setTimeout(resolve, 50));
-    rounds.push({ bytes: meter.bytes - before, time: outcome.runtime });
+  const rounds = jobs.map(() => []);
+  for (let round = 0; round < WARM_UP + ROUNDS; round++) {
+    for (const [at, { type, context, sizeOf, size }] of jobs.entries()) {
+      const before = meter.bytes;
+      const outcome = await (await producer.enqueue(type, context)).outcome();
+      assert.equal(sizeOf(outcome.context), size);
+      // The worker shortens the log just after the job has ended.
+      await new Promise((resolve) => setTimeout(resolve, 50));
+      if (round >= WARM_UP) rounds[at].push({ bytes: meter.bytes - before, time: outcome.runtime });
+    }
   }
   await Promise.all([producer.close(), worker.close()]);
-  const warm = rounds.slice(2);
-  return {
-    bytes: median(warm.map(({ bytes }) => bytes)),
-    time: median(warm.map(({ time }) => time)),
-  };
+  return rounds.map((all) => ({
+    bytes: median(all.map(({ bytes }) => bytes)),
+    time: median(all.map(({ time }) => time)),
+  }));
 }
 
 /** A row for each case: what a job costs, and what one of ten times its size does. */
@@ -94,9 +96,8 @@ export async function growth(start) {
   const meter = await startMeter(server.url);
   const rows = [];
   for (const [name, size, make] of CASES) {
-    // The larger goes first, and warms the code up for both.
-    const large = await costOf(make(10 * size), 10 * size, server.url, meter);
-    const small = await costOf(make(size), size, server.url, meter);
+    const jobs = [size, 10 * size].map((each) => ({ ...make(each), size: each }));
+    const [small, large] = await costsOf(jobs, server.url, meter);
     rows.push([
       `${size} and ${10 * size} ${name}`,
       ...[small, large].map(({ bytes }) => `${(bytes / 1000).toFixed(0)} kB`),
