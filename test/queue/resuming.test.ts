@@ -38,7 +38,7 @@ onEachBackEnd((open) => {
 
   test("from any checkpoint, a job goes on just as it would have with no crash", async () => {
     const resumed = await withRandomJobs(
-      { seed: 1218, numRuns: 24 },
+      { seed: 1218, numRuns: 40 },
       async (whole, lines, resume) => {
         for (const [number, { line, at }] of lines.entries()) {
           if (!line.includes('"advanced":true}')) continue;
@@ -60,7 +60,7 @@ onEachBackEnd((open) => {
   }
 
   test("a crash just before any record leaves the world as no crash would", async () => {
-    const options = { seed: 7, numRuns: 10, undosWrite: false };
+    const options = { seed: 7, numRuns: 12, undosWrite: false };
     const resumed = await withRandomJobs(options, async (whole, lines, resume) => {
       for (const [number, { at }] of lines.slice(1).entries()) {
         const rest = await resume(number);
