@@ -105,8 +105,7 @@ function problemWith(list: unknown): string | undefined {
 }
 
 function writtenBy(step: Execution | undefined): Values | undefined {
-  const isBad = step?.outcome.verdict && step.outcome.status !== "noop";
-  return isBad && step.place.placement.role === "optional"
+  return step?.outcome.isBad && step.place.placement.role === "optional"
     ? undefined
     : step?.workspace.branch?.written();
 }

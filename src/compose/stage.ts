@@ -35,3 +35,15 @@ export function setStages(type: CommandType, all: readonly Stage[]): void {
 export function stagesOf(type: Class | null): readonly Stage[] | undefined {
   return type ? (stages.get(type) ?? stagesOf(Object.getPrototypeOf(type))) : undefined;
 }
+
+/** Whether the sequence's stage at `index`, from 0, is an `each`. */
+export function isLoopAt({ plan }: Execution, index: number): boolean {
+  return stagesOf(plan.type)?.[index]?.kind === "each";
+}
+
+/** What tells a command's `each` from any other in the run, if it is an item of one. */
+export function loopOf({ place: { parent, placement, slot } }: Execution): string | undefined {
+  if (!parent || !placement.grouped) return undefined;
+  const stage = Number.parseInt(slot, 10);
+  return isLoopAt(parent, stage - 1) ? `${parent.place.index}.${stage}` : undefined;
+}

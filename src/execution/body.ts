@@ -88,7 +88,7 @@ function noteLeft(execution: Execution): undefined {
 export function badCommand(execution: Execution, value: unknown): Execution | undefined {
   if (!(value instanceof Hooks) || value === execution.command) return undefined;
   const other = executionOf(value);
-  return other.outcome.verdict && other.outcome.status !== "noop" ? other : undefined;
+  return other.outcome.isBad ? other : undefined;
 }
 
 /** A command that is returned is just a value, which is seldom what was meant. */

@@ -25,6 +25,11 @@ export class Outcome {
     return this.verdict?.status ?? "success";
   }
 
+  /** Invalid, failure or error. */
+  get isBad(): boolean {
+    return this.verdict !== undefined && this.verdict.status !== "noop";
+  }
+
   get isFinal(): boolean {
     return this.state === "complete" || this.state === "interrupted";
   }

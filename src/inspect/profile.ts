@@ -1,5 +1,5 @@
 import type { Command } from "../command/command.js";
-import { stagesOf } from "../compose/stage.js";
+import { loopOf } from "../compose/stage.js";
 import { type Execution, executionOf, withDescendants } from "../execution/execution.js";
 import { printable } from "../text/printable.js";
 
@@ -38,14 +38,6 @@ function rowsOf(top: Execution): Row[] {
     rows.set(key, row);
   }
   return [...rows.values()];
-}
-
-/** What tells its `each` from any other, if it is an item of one. */
-function loopOf({ place: { parent, placement, slot } }: Execution): string | undefined {
-  if (!parent || !placement.grouped) return undefined;
-  const stage = Number.parseInt(slot, 10);
-  const isLoop = stagesOf(parent.plan.type)?.[stage - 1]?.kind === "each";
-  return isLoop ? `${parent.place.index}.${stage}` : undefined;
 }
 
 /** The time in which no child was running. Parallel children overlap, so their times do not add. */

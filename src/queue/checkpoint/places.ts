@@ -1,5 +1,5 @@
 import { positionOf } from "../../compose/position.js";
-import { stagesOf } from "../../compose/stage.js";
+import { isLoopAt, loopOf, stagesOf } from "../../compose/stage.js";
 import type { Execution } from "../../execution/execution.js";
 import { isStepSlot } from "./catalogue.js";
 
@@ -38,9 +38,7 @@ export function isFinishedStep(step: Execution): boolean {
 
 /** Whether it is an item of a loop, or under one. */
 export function isInLoop(execution: Execution): boolean {
-  return lineOf(execution).some(
-    ({ place: { parent, slot } }) => parent && isLoopAt(parent, Number.parseInt(slot, 10) - 1),
-  );
+  return lineOf(execution).some((each) => loopOf(each) !== undefined);
 }
 
 export function isAtEnd(sequence: Execution): boolean {
@@ -50,10 +48,6 @@ export function isAtEnd(sequence: Execution): boolean {
 export function isLooping(sequence: Execution): boolean {
   const { stage, admitted } = positionOf(sequence);
   return admitted && isLoopAt(sequence, stage);
-}
-
-function isLoopAt({ plan }: Execution, stage: number): boolean {
-  return stagesOf(plan.type)?.[stage]?.kind === "each";
 }
 
 /** Whether a step of a group, under the sequence or beside it, is still running. */
