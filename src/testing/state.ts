@@ -1,19 +1,43 @@
-import { inspect, isDeepStrictEqual, types } from "node:util";
+import { isDeepStrictEqual, types } from "node:util";
+import { inMap, under } from "./differences.js";
 import { isRecord } from "./plain.js";
 
-const MOST_DIFFERENCES = 10;
+/** What `state()` gave at one moment. */
+export class Reading {
+  /** A deep copy, since the flow may go on to change the very objects that were given. */
+  readonly #copy: unknown;
+  readonly #copies = new Map<unknown, unknown>();
+  /** The objects that hold a function, each with the path of its first. */
+  readonly #holders = new Map<unknown, string>();
+  #unseen: string | undefined;
 
-/**
- * A deep copy of what `state()` gave, which may be the very objects that a flow then changes. It
- * refuses what would compare as equal whatever had happened.
- */
-export function copyOfState(state: unknown): unknown {
-  if (state === undefined) throw new TypeError("checkRollback: state() gave nothing to compare");
-  const copies = new Map<object, unknown>();
+  constructor(state: unknown) {
+    if (state === undefined) throw new TypeError("checkRollback: state() gave nothing to compare");
+    this.#copy = this.#read(state, "state", undefined);
+  }
 
-  const copy = (value: unknown, path: string): unknown => {
+  /** The copy. It refuses what would compare as equal whatever had happened. */
+  whole(): unknown {
+    if (this.#unseen) throw new TypeError(`checkRollback: ${this.#unseen}`);
+    return this.#copy;
+  }
+
+  /**
+   * An object's functions may keep its data in a closure. It has shown that they do not if a run
+   * of the flow has changed its fields by the `later` reading.
+   */
+  refuseClosures(later: Reading): void {
+    for (const [holder, path] of this.#holders) {
+      const now = later.#copies.get(holder);
+      if (now && !isDeepStrictEqual(this.#copies.get(holder), now)) continue;
+      throw new TypeError(`checkRollback: ${path} is a function, which may hide data: ${ADVICE}`);
+    }
+  }
+
+  #read(value: unknown, path: string, holder: object | undefined): unknown {
+    if (typeof value === "function" && !this.#holders.has(holder)) this.#holders.set(holder, path);
     if (typeof value !== "object" || value === null) return value;
-    if (copies.has(value)) return copies.get(value);
+    if (this.#copies.has(value)) return this.#copies.get(value);
     if (
       types.isDate(value) ||
       types.isRegExp(value) ||
@@ -23,92 +47,64 @@ export function copyOfState(state: unknown): unknown {
       return structuredClone(value);
     }
     if (types.isSet(value)) {
-      const members = new Set();
-      copies.set(value, members);
-      for (const member of value) members.add(copy(member, path));
+      const members = this.#begin(value, path, new Set());
+      for (const member of value) members.add(this.#read(member, path, value));
       return members;
     }
     if (types.isMap(value)) {
-      const entries = new Map();
-      copies.set(value, entries);
-      for (const [key, each] of value) entries.set(copy(key, path), copy(each, inMap(path, key)));
+      const entries = this.#begin(value, path, new Map());
+      for (const [key, each] of value) {
+        entries.set(this.#read(key, path, value), this.#read(each, inMap(path, key), value));
+      }
       return entries;
     }
     // A URL, a decimal or a Temporal value shows what it holds in no other way.
     const json = "toJSON" in value && typeof value.toJSON === "function" ? value.toJSON() : value;
-    if (json !== value) return copy(json, path);
+    if (json !== value) return this.#read(json, path, holder);
 
-    const fields = Array.isArray(value) ? [] : {};
-    copies.set(value, fields);
-    for (const [key, each] of fieldsOf(value, path)) {
-      const field = { value: copy(each, under(path, key)), enumerable: true, writable: true };
-      Object.defineProperty(fields, key, field);
+    const fields = this.#begin(value, path, Array.isArray(value) ? [] : {});
+    for (const [key, each] of fieldsOf(value)) {
+      const copy = this.#read(each, under(path, key), value);
+      Object.defineProperty(fields, key, { value: copy, enumerable: true, writable: true });
     }
     return fields;
-  };
-  return copy(state, "state");
-}
-
-function fieldsOf(value: object, path: string): [string, unknown][] {
-  if ("then" in value && typeof value.then === "function") {
-    throw new TypeError(`checkRollback: ${path} is a promise: await it in state()`);
   }
-  const fields = Object.entries(value);
-  if (types.isNativeError(value)) return [["message", value.message], ...fields];
-  const isPlain = Array.isArray(value) || isRecord(value) || !value.constructor;
-  if (isPlain || fields.length > 0) return fields;
-  throw new TypeError(
-    `checkRollback: ${path} is an instance of ${value.constructor.name} that shows no data: read what it holds in state()`,
-  );
-}
 
-/** A line for each place where two copies differ, such as `state.stock.mug was 5, and is 4`. */
-export function differences(before: unknown, after: unknown): string[] {
-  const lines: string[] = [];
-  const visited = new Set<unknown>();
-
-  const compare = (was: unknown, is: unknown, path: string): void => {
-    if (lines.length > MOST_DIFFERENCES || isDeepStrictEqual(was, is)) return;
-    const pairs = visited.has(was) ? [] : pairsOf(was, is, path);
-    visited.add(was);
-    const count = lines.length;
-    for (const pair of pairs) compare(...pair);
-    if (lines.length === count) lines.push(`${path} was ${show(was)}, and is ${show(is)}`);
-  };
-  compare(before, after, "state");
-  return lines.length > MOST_DIFFERENCES
-    ? [...lines.slice(0, MOST_DIFFERENCES), "and more"]
-    : lines;
-}
-
-const ABSENT = Symbol();
-
-/** The parts of two values of one kind, side by side. */
-function pairsOf(was: unknown, is: unknown, path: string): [unknown, unknown, string][] {
-  const pair = (old: Map<unknown, unknown>, now: Map<unknown, unknown>, pathTo: typeof inMap) =>
-    [...new Set([...old.keys(), ...now.keys()])].map((key): [unknown, unknown, string] => [
-      old.has(key) ? old.get(key) : ABSENT,
-      now.has(key) ? now.get(key) : ABSENT,
-      pathTo(path, key),
-    ]);
-  if (types.isMap(was) && types.isMap(is)) {
-    return [...was.keys()].some((key) => typeof key === "object") ? [] : pair(was, is, inMap);
+  #begin<Copy>(value: object, path: string, copy: Copy): Copy {
+    const why = whyUnseen(value);
+    if (why) this.#unseen ??= `${path} is ${why}`;
+    this.#copies.set(value, copy);
+    return copy;
   }
-  if (!(Array.isArray(was) && Array.isArray(is)) && !(isRecord(was) && isRecord(is))) return [];
-  return pair(new Map(Object.entries(was)), new Map(Object.entries(is)), under);
 }
 
-function under(path: string, key: unknown): string {
-  if (/^\d+$/.test(String(key))) return `${path}[${key}]`;
-  return /^[\w$]+$/.test(String(key)) ? `${path}.${key}` : `${path}[${JSON.stringify(key)}]`;
+const ADVICE = "read what it holds in state()";
+
+function fieldsOf(value: object): [PropertyKey, unknown][] {
+  if (Array.isArray(value)) return Object.entries(value);
+  if (types.isNativeError(value)) return [["message", value.message], ...Object.entries(value)];
+  return Reflect.ownKeys(value).map((key) => [key, Reflect.get(value, key)]);
 }
 
-function inMap(path: string, key: unknown): string {
-  return `${path}.get(${show(key)})`;
+function whyUnseen(value: object): string | undefined {
+  if ("then" in value && typeof value.then === "function") return "a promise: await it in state()";
+  if (isRecord(value) || !value.constructor) return undefined;
+  const instance = `an instance of ${value.constructor.name}`;
+  if (hasPrivateFields(value)) return `${instance} that has private fields: ${ADVICE}`;
+  const isCollection = Array.isArray(value) || types.isMap(value) || types.isSet(value);
+  if (isCollection || types.isNativeError(value) || Object.keys(value).length > 0) return undefined;
+  return `${instance} that shows no data: ${ADVICE}`;
 }
 
-function show(value: unknown): string {
-  return value === ABSENT
-    ? "absent"
-    : inspect(value, { depth: 4, breakLength: Infinity, compact: true });
+/** `this.#rows`, but no call of a private method; or the `WeakMap` that compilers make of it. */
+const PRIVATE_FIELD =
+  /\bthis\.#[\p{IDC}$]+(?![\p{IDC}$(])|(?:\.set|__privateAdd)\(this,(?! \w+_instances)/u;
+
+/** Only a class's source tells of them. */
+function hasPrivateFields(value: object): boolean {
+  let type: unknown = value.constructor;
+  for (; typeof type === "function"; type = Object.getPrototypeOf(type)) {
+    if (PRIVATE_FIELD.test(Function.prototype.toString.call(type))) return true;
+  }
+  return false;
 }

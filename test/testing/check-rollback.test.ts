@@ -218,6 +218,125 @@ describe("state", () => {
   });
 });
 
+describe("a state that keeps its rows out of sight", () => {
+  const Add = command("Add", ({ services }) => void services.store.add());
+  const Undone = class extends Add {
+    rollback() {
+      this.services.store.remove();
+    }
+  };
+  const over =
+    (make, read = (store) => ({ store })) =>
+    () => {
+      const store = make();
+      return { context: {}, services: { store }, state: () => read(store) };
+    };
+
+  class Private {
+    name = "orders";
+    #rows = [];
+    add() {
+      this.#rows.push(1);
+    }
+  }
+  const rowsOf = new WeakMap();
+  /** What a compiler makes of a private field for an old target. */
+  class Compiled {
+    name = "orders";
+    constructor() {
+      rowsOf.set(this, []);
+    }
+    add() {
+      rowsOf.get(this).push(1);
+    }
+  }
+  function closures() {
+    const rows = [];
+    return { add: () => rows.push(1), count: () => rows.length };
+  }
+
+  test.each([
+    [() => new Private(), "state.store is an instance of Private that has private fields"],
+    [() => new (class Heir extends Private {})(), "Heir that has private fields"],
+    [() => new Compiled(), "Compiled that has private fields"],
+    [closures, "state.store.add is a function"],
+    [() => ({ name: "orders", log: [], ...closures() }), "state.store.add is a function"],
+    [closures, "state is a function", (store) => store.count],
+    [closures, "state.count is a function", ({ count }) => ({ count, now: count() })],
+    [closures, "state.get('n') is a function", ({ count }) => new Map([["n", count]])],
+  ])("is refused: %#", async (make, message, read) => {
+    expect((await rejection(Add, over(make, read))).message).toMatch(message);
+  });
+
+  const withRows = (key, enumerable) => () => {
+    const rows = [];
+    const store = { add: () => rows.push(1), remove: () => rows.pop() };
+    return Object.defineProperty(store, key, { value: rows, enumerable });
+  };
+  class Open {
+    rows = [];
+    colour = "#fff";
+    add() {
+      this.#change("push");
+    }
+    remove() {
+      this.#change("pop");
+    }
+    #change(how) {
+      this.rows[how](1);
+    }
+  }
+
+  test.each([
+    ["beside its functions", withRows("rows", true)],
+    ["under a symbol", withRows(Symbol("rows"), true)],
+    ["in a field that is not enumerable", withRows("rows", false)],
+    ["beside a private method", () => new Open()],
+  ])("but one that has them %s is compared", async (_, make) => {
+    expect(await checkRollback(Undone, over(make))).toBe(1);
+    expect((await rejection(Add, over(make))).message).toMatch(/rows.*\[0\] was absent, and is 1/);
+  });
+});
+
+describe("a world that the first run has used up", () => {
+  const Leaks = takes("B", null);
+  /** A step that does `again` from its second run on. */
+  function once(again, first = () => {}) {
+    let runs = 0;
+    return command("Record", (self) => (runs++ ? again(self) : first(self)));
+  }
+  const duplicate = () => Promise.reject(new Error("duplicate key"));
+  const leak = ({ services }) => void services.stock.B--;
+  const seen = (self) => void Object.assign(self.context, { seen: true });
+
+  test.each([
+    [
+      () => Sequence.step(once(duplicate)).step(Leaks),
+      /did not reach B, .* ended error: \[Error\] duplicate key/,
+    ],
+    [() => once(duplicate, leak), /did not reach its end, .* ended error/],
+    [() => Sequence.step(once((self) => self.noop("paid"))).step(A), /Record ended noop: paid/],
+    [() => Sequence.step(once(duplicate, leak), { optional: true }), /Record ended error/],
+    [
+      () =>
+        Sequence.step(once(seen))
+          .stopIf((ctx) => ctx.seen)
+          .step(Leaks),
+      /did not reach B, .* went another way/,
+    ],
+  ])("is refused: %#", async (flow, message) => {
+    expect((await rejection(flow())).message).toMatch(message);
+  });
+
+  test("but not for a step that ran only in what the flow got over", async () => {
+    const cutShort = once(
+      (self) => self.fail("down"),
+      (self) => self.step(A).then(() => self.fail("down")),
+    );
+    expect(await checkRollback(Sequence.step(cutShort, { optional: true }).step(B), shop)).toBe(3);
+  });
+});
+
 test("a flow that does not succeed by itself is refused", async () => {
   expect((await rejection(Sequence.step(Fails))).message).toMatch("but ended failure: no");
 });
