@@ -1,7 +1,7 @@
 import type { Services } from "../context/services.js";
 import type { TransactionAdapter } from "../policies/open-transaction.js";
 import type { Driver, Work } from "./driver.js";
-import { transact } from "./transact.js";
+import { Transactor } from "./transactor.js";
 
 /** The name of a service, once `Services` has been augmented; until then, any string. */
 export type ServiceKey = [keyof Services] extends [never] ? string : keyof Services & string;
@@ -16,7 +16,7 @@ export function adapterFor<Database extends object>(
       `${driver.adapter}: expected the key of a service, such as "db", got ${typeof key}`,
     );
   }
-  return async (services, work, options) => {
+  return async (services, work, { nested, isolation }) => {
     const database = Reflect.get(services, key) as Database | undefined;
     const subject = `${driver.adapter}: services.${key}`;
     if (typeof database?.[driver.method] !== "function") {
@@ -28,6 +28,9 @@ export function adapterFor<Database extends object>(
     const inside: Work<Database> = (transaction) => work({ [key]: transaction });
     const run: Work<Database> = (transaction) =>
       driver.run?.(transaction, inside) ?? inside(transaction);
-    return transact(driver, database, run, options);
+    const transactor = new Transactor(driver, driver.dialect(database), isolation);
+    if (nested) return transactor.nest(database, run);
+    const start: Work<Database> = (held) => transactor.start(held, run);
+    return driver.hold?.(database, start) ?? start(database);
   };
 }

@@ -1,16 +1,16 @@
-import { causesOf } from "./errors.js";
+import { isSavepointGone } from "./errors.js";
 
-export type Query = (sql: string) => PromiseLike<unknown>;
+export type Query = (sql: string) => Promise<unknown>;
 
 /** What differs from one database to another. */
 export interface Dialect {
   readonly name: "postgres" | "mysql" | "sqlite" | "other";
-  /** Whether the connection is in a transaction. It leaves that as it is. */
-  isOpen(query: Query): Promise<boolean>;
+  /** Whether the connection is in a transaction. Absent if asking would disturb its other users. */
+  isOpen?(query: Query): Promise<boolean>;
   /** Leaves a mark that goes when the transaction ends, however it ends. */
-  mark(query: Query, name: string): PromiseLike<unknown>;
-  /** May be asked once. It rejects if the transaction can run no statement. */
-  isMarked(query: Query, name: string): Promise<boolean>;
+  mark(query: Query, name: string): Promise<unknown>;
+  /** Whether it is still the marked transaction. Ask once. It rejects if no statement can run. */
+  isWhole(query: Query, name: string, mayHaveRestarted: boolean): Promise<boolean>;
   /** The level of the open transaction, or else of one that asks for none. Absent if there are no levels. */
   level?(query: Query): Promise<string | undefined>;
 }
@@ -21,30 +21,23 @@ export interface Dialect {
  */
 export const postgres: Dialect = {
   name: "postgres",
-  async isOpen(query) {
-    await query("SELECT set_config('behest.open', 'yes', true)");
-    return (await setting(query, "behest.open")) === "yes";
-  },
+  isOpen: keepsLocalSettings,
   mark: (query, name) => query(`SET LOCAL behest.mark = '${name}'`),
-  async isMarked(query, name) {
+  async isWhole(query, name, mayHaveRestarted) {
     const mark = await setting(query, "behest.mark");
-    return mark === name || mark === undefined;
+    // RESET ALL wipes the mark too, but leaves the transaction open.
+    return mark === name || mark === undefined || (!mayHaveRestarted && keepsLocalSettings(query));
   },
   level: (query) => setting(query, "transaction_isolation"),
 };
 
-const markedBySavepoint: Pick<Dialect, "mark" | "isMarked"> = {
+const markedBySavepoint: Pick<Dialect, "mark" | "isWhole"> = {
   mark: (query, name) => query(`SAVEPOINT ${name}`),
-  async isMarked(query, name) {
-    try {
-      await query(`RELEASE SAVEPOINT ${name}`);
-      return true;
-    } catch (error) {
-      const missing = /SAVEPOINT \w+ does not exist|no such savepoint/;
-      if (causesOf(error).some(({ message }) => missing.test(String(message)))) return false;
-      throw error;
-    }
-  },
+  isWhole: (query, name) =>
+    query(`RELEASE SAVEPOINT ${name}`).then(
+      () => true,
+      (error) => (isSavepointGone(error) ? false : Promise.reject(error)),
+    ),
 };
 
 export const mysql: Dialect = {
@@ -54,7 +47,7 @@ export const mysql: Dialect = {
     // Without autocommit a connection is always in a transaction, which nobody else would commit.
     if (valueIn(await query("SELECT @@autocommit AS value")) !== "1") return false;
     await this.mark(query, "behest_open");
-    return this.isMarked(query, "behest_open");
+    return this.isWhole(query, "behest_open", true);
   },
   async level(query) {
     const names = "('transaction_isolation', 'tx_isolation')";
@@ -63,30 +56,21 @@ export const mysql: Dialect = {
   },
 };
 
-export const sqlite: Dialect = {
-  name: "sqlite",
-  ...markedBySavepoint,
-  async isOpen(query) {
-    try {
-      await query("BEGIN");
-    } catch {
-      return true;
-    }
-    await query("ROLLBACK");
-    return false;
-  },
-};
+export const sqlite: Dialect = { name: "sqlite", ...markedBySavepoint };
 
 /** Nothing is assumed of it but that it answers. */
 export const other: Dialect = {
   name: "other",
-  isOpen: async () => false,
   mark: async () => undefined,
-  async isMarked(query) {
-    await query("SELECT 1");
-    return true;
-  },
+  isWhole: (query) => query("SELECT 1").then(() => true),
 };
+
+/** Goes by the names that Knex and Prisma use. */
+export function dialectNamed(name: string | undefined): Dialect {
+  if (name === "postgresql" || name === "cockroachdb") return postgres;
+  if (name === "mysql" || name === "mariadb") return mysql;
+  return name === "sqlite" || name === "sqlite3" ? sqlite : other;
+}
 
 /** Tells a query builder's dialect by how it writes the name `a` and then a parameter. */
 export function dialectThatWrites(sample: string): Dialect {
@@ -95,8 +79,15 @@ export function dialectThatWrites(sample: string): Dialect {
   return sample === '"a"?' ? sqlite : other;
 }
 
+async function keepsLocalSettings(query: Query): Promise<boolean> {
+  await query("SELECT set_config('behest.open', 'yes', true)");
+  return (await setting(query, "behest.open")) === "yes";
+}
+
+/** The answer repeats the name. Any other row, such as a stub gives, is no answer. */
 async function setting(query: Query, name: string): Promise<string | undefined> {
-  return valueIn(await query(`SELECT current_setting('${name}', true) AS value`));
+  const sql = `SELECT concat('${name}=', current_setting('${name}', true)) AS value`;
+  return valueIn(await query(sql))?.split(`${name}=`)[1];
 }
 
 /** The last column of the first row, as text. Drivers give `{ rows }`, `[rows, fields]` or the rows. */

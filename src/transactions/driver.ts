@@ -4,7 +4,7 @@ import type { Guard } from "./guard.js";
 
 export type Work<Database> = (transaction: Database) => Promise<unknown>;
 
-/** What an adapter must know of its library. The rules that they share are in `transact`. */
+/** What an adapter must know of its library. The rules that they share are in `Transactor`. */
 export interface Driver<Database extends object> {
   /** For error messages. */
   readonly adapter: string;
@@ -47,9 +47,5 @@ export async function survivingErrors<Value>(
   // The same error also rejects the query in hand, or the next one.
   const ignore = (): void => undefined;
   emitter?.on?.("error", ignore);
-  try {
-    return await task();
-  } finally {
-    emitter?.off?.("error", ignore);
-  }
+  return task().finally(() => emitter?.off?.("error", ignore));
 }

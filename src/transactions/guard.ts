@@ -1,12 +1,6 @@
 import { tellsOfConflict } from "./conflict.js";
 import type { Dialect } from "./dialects.js";
-
-const COMMENTS = /^(?:\s|--.*\n|\/\*[\s\S]*?\*\/)*/;
-const CONTROL =
-  /^(?:begin(?!\s+not\s+atomic)|start\s+transaction|commit|end|abort|rollback(?!(?:\s+(?:work|transaction))?\s+to\b))\b/i;
-/** MySQL commits before it runs these. */
-const IMPLICIT_COMMIT =
-  /^(?:(?:create|drop)(?!(?:\s+or\s+replace)?\s+(?:temporary|prepare)\b)|alter|rename|truncate|grant|revoke|lock\s+tables?)\b/i;
+import { endingIn } from "./statements.js";
 
 /**
  * Once a transaction has ended, a connection commits each statement by itself, and no rollback can
@@ -16,14 +10,29 @@ const IMPLICIT_COMMIT =
 export class Guard {
   #stopped: { readonly why: string; readonly cause?: unknown } | undefined;
   #last: Promise<unknown> = Promise.resolve();
+  #mayHaveRestarted = false;
 
   constructor(private readonly dialect: Dialect) {}
 
-  /** Gives what `send` gives, or a rejected promise. */
-  pass(sql: string, send: () => unknown): unknown {
-    if (this.dialect.name !== "mysql") return this.#admit(sql, send);
+  /** Whether the database has ended the transaction itself, and so kept nothing. */
+  get isRolledBack(): boolean {
+    return this.#stopped?.cause !== undefined;
+  }
+
+  /** False if no text has gone on, after a semicolon, to a word that opens a transaction. */
+  get mayHaveRestarted(): boolean {
+    return this.#mayHaveRestarted;
+  }
+
+  /** Sends the statement, or rejects. */
+  pass<Value>(sql: string, send: () => Value | PromiseLike<Value>): Promise<Value> {
+    const admit = async (): Promise<Value> => {
+      this.check(sql);
+      return send();
+    };
+    if (this.dialect.name !== "mysql") return admit();
     // Held back here, since the driver would send what it has queued even after a deadlock.
-    const result = this.#last.then(() => this.#admit(sql, send));
+    const result = this.#last.then(admit);
     this.#last = result.catch((cause) => {
       if (tellsOfConflict(cause))
         this.#stopped ??= { why: "the database has rolled it back after a conflict", cause };
@@ -36,34 +45,20 @@ export class Guard {
     await this.#last;
   }
 
-  /** Why the transaction must not commit. It is new each time, because drivers alter errors. */
-  objection(): Error | undefined {
-    if (!this.#stopped) return undefined;
+  /** The error is new each time, because drivers alter errors. */
+  throwIfStopped(): void {
+    if (!this.#stopped) return;
     const { why, ...options } = this.#stopped;
-    return new Error(`The transaction cannot commit: ${why}`, options);
+    throw new Error(`The transaction cannot commit: ${why}`, options);
   }
 
   /** Throws if the statement may not be sent. For where the answer is out of sight. */
   check(sql: string): void {
-    const keyword = this.#endingIn(sql.replace(COMMENTS, ""));
-    if (keyword) this.#stopped ??= { why: `${keyword.toUpperCase()} may not be run inside it` };
-    if (this.#stopped) throw this.objection();
-  }
-
-  #admit(sql: string, send: () => unknown): unknown {
-    try {
-      this.check(sql);
-    } catch (error) {
-      return Promise.reject(error);
-    }
-    return send();
-  }
-
-  #endingIn(statement: string): string | undefined {
     const { name } = this.dialect;
-    if (name === "other") return undefined;
-    const found = CONTROL.exec(statement) ?? (name === "mysql" && IMPLICIT_COMMIT.exec(statement));
-    return found ? found[0] : undefined;
+    const keyword = name !== "other" && endingIn(sql, name);
+    if (keyword) this.#stopped ??= { why: `${keyword} may not be run inside it` };
+    this.throwIfStopped();
+    this.#mayHaveRestarted ||= /\b(?:begin|start|chain)\b/i.test(sql.slice(sql.indexOf(";")));
   }
 }
 
@@ -91,8 +86,10 @@ export function intercept(
     const original = methods[name];
     if (typeof original !== "function") return [];
     const wasOwn = Object.hasOwn(target, name);
-    methods[name] = (...args) =>
-      isOver ? original.apply(target, args) : wrapper(original.bind(target), args);
+    // A frozen stub goes unwatched.
+    Reflect.set(target, name, (...args: unknown[]) =>
+      isOver ? original.apply(target, args) : wrapper(original.bind(target), args),
+    );
     return () => (wasOwn ? Reflect.set(target, name, original) : delete methods[name]);
   });
   return () => {
@@ -120,10 +117,8 @@ export function watchClient(client: object, guard: Guard): () => void {
           error ? reject(error) : resolve(results),
         );
       });
-    (guard.pass(textOf(first), answer) as Promise<unknown[]>).then(
-      (results) => callback(null, ...results),
-      (error) => callback(error),
-    );
+    const sent = guard.pass(textOf(first), answer);
+    sent.then((results) => callback(null, ...results), callback as Method);
     return undefined;
   };
   return intercept(client, {

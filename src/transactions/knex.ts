@@ -1,6 +1,6 @@
 import type { TransactionAdapter } from "../policies/open-transaction.js";
 import { adapterFor, type ServiceKey } from "./adapter.js";
-import { type Dialect, mysql, other, postgres, sqlite } from "./dialects.js";
+import { dialectNamed, mysql, postgres } from "./dialects.js";
 import type { Work } from "./driver.js";
 import { intercept, textOf, watchClient } from "./guard.js";
 
@@ -13,19 +13,12 @@ interface Knex {
     releaseConnection(connection: object): unknown;
   };
   transaction(work: Work<Knex>, options?: object): Promise<unknown>;
+  isCompleted?(): boolean;
   raw(sql: string): PromiseLike<unknown>;
   on(event: "query", listener: (query: unknown) => void): unknown;
   on(event: "query-error", listener: (error: unknown, query: { sql?: string }) => void): unknown;
   removeListener(event: "query", listener: (query: unknown) => void): unknown;
 }
-
-const DIALECTS: Record<string, Dialect> = {
-  postgresql: postgres,
-  cockroachdb: postgres,
-  mysql,
-  mariadb: mysql,
-  sqlite3: sqlite,
-};
 
 /** For Knex. The service is a Knex instance, or a transaction of the caller's. */
 export function knexTransaction(key: ServiceKey): TransactionAdapter {
@@ -33,15 +26,17 @@ export function knexTransaction(key: ServiceKey): TransactionAdapter {
     adapter: "knexTransaction",
     expects: "a Knex instance",
     method: "raw",
-    dialect: dialectOf,
+    dialect: ({ client }) => dialectNamed(client.dialect),
     query: (database, sql) => database.raw(sql),
     isTransaction: (database) => database.isTransaction === true,
     soleConnection: ({ client: { pool } }) => (pool?.max === 1 ? pool : undefined),
-    begin: (database, work, isolationLevel) => database.transaction(work, { isolationLevel }),
+    // Knex calls the work even when its BEGIN has failed.
+    begin: (database, work, isolationLevel) =>
+      database.transaction(async (it) => it.isCompleted?.() || work(it), { isolationLevel }),
     nest,
     run,
     async watch(transaction, guard) {
-      const dialect = dialectOf(transaction);
+      const dialect = dialectNamed(transaction.client.dialect);
       if (dialect !== postgres && dialect !== mysql) {
         const check = (query: unknown): void => guard.check(textOf(query));
         transaction.on("query", check);
@@ -52,10 +47,6 @@ export function knexTransaction(key: ServiceKey): TransactionAdapter {
       return watchClient(connection, guard);
     },
   });
-}
-
-function dialectOf(database: Knex): Dialect {
-  return DIALECTS[database.client.dialect] ?? other;
 }
 
 /** On MySQL, Knex answers a savepoint that is gone with a warning, and goes on as if it were not. */
@@ -83,10 +74,6 @@ async function run(transaction: Knex, work: Work<Knex>): Promise<void> {
       called ??= new Error(message, cause instanceof Error ? { cause } : {});
     };
   const restore = intercept(transaction, { commit: note("commit"), rollback: note("rollback") });
-  try {
-    await work(transaction);
-  } finally {
-    restore();
-  }
+  await work(transaction).finally(restore);
   if (called) throw called;
 }

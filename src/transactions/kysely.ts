@@ -1,17 +1,20 @@
 import type { Isolation, TransactionAdapter } from "../policies/open-transaction.js";
 import { adapterFor, type ServiceKey } from "./adapter.js";
-import { dialectThatWrites } from "./dialects.js";
+import { type Dialect, dialectThatWrites, sqlite } from "./dialects.js";
 import type { Work } from "./driver.js";
 import { intercept, textOf } from "./guard.js";
 
-interface Kysely {
+interface Connection {
+  executeQuery(query: object): Promise<unknown>;
+}
+
+interface Kysely extends Connection {
   readonly isTransaction: boolean;
   transaction(): Builder;
-  executeQuery(query: object): Promise<unknown>;
   withPlugin(plugin: object): Kysely;
   getExecutor(): {
     compileQuery(node: object, queryId: object): { sql: string };
-    provideConnection(use: (connection: object) => Promise<object>): Promise<object>;
+    provideConnection<Value>(use: (connection: Connection) => Promise<Value>): Promise<Value>;
   };
 }
 
@@ -26,12 +29,16 @@ export function kyselyTransaction(key: ServiceKey): TransactionAdapter {
     adapter: "kyselyTransaction",
     expects: "a Kysely instance",
     method: "executeQuery",
-    dialect: (database) =>
-      dialectThatWrites(database.getExecutor().compileQuery(SAMPLE, { queryId: "sample" }).sql),
+    dialect: dialectOf,
     query: raw,
     isTransaction: (database) => database.isTransaction,
     soleConnection,
-    begin(database, work, isolation) {
+    async begin(database, work, isolation) {
+      // Kysely 0.27 answers a refused BEGIN with ROLLBACK, which would end the caller's transaction.
+      if (isBound.get(database) && dialectOf(database) === sqlite)
+        await database
+          .getExecutor()
+          .provideConnection((held) => raw(held, "BEGIN").then(() => raw(held, "ROLLBACK")));
       const builder = database.transaction();
       return (isolation ? builder.setIsolationLevel(isolation) : builder).execute(work);
     },
@@ -54,13 +61,17 @@ const SAMPLE = {
   ],
 };
 
+function dialectOf(database: Kysely): Dialect {
+  return dialectThatWrites(database.getExecutor().compileQuery(SAMPLE, { queryId: "sample" }).sql);
+}
+
 const NO_CHANGE = {
   transformQuery: ({ node }: { node: unknown }) => node,
   transformResult: async ({ result }: { result: unknown }) => result,
 };
 
 /** Builds what `CompiledQuery.raw` would, since the driver is not imported. */
-function raw(database: Kysely, sql: string): Promise<unknown> {
+function raw(database: Connection, sql: string): Promise<unknown> {
   const query = { kind: "RawNode", sqlFragments: [sql], parameters: [] };
   return database.executeQuery({ sql, parameters: [], query, queryId: { queryId: sql } });
 }

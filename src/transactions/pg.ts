@@ -58,18 +58,15 @@ const broken = new WeakSet<Client>();
 
 async function borrow(pool: Pool, work: Work<Client>): Promise<unknown> {
   const client = await pool.connect();
-  try {
-    return await survivingErrors(client, () => work(client));
-  } finally {
-    client.release(broken.has(client));
-  }
+  const release = (): void => client.release(broken.has(client));
+  return survivingErrors(client, () => work(client)).finally(release);
 }
 
 async function begin(client: Client, work: Work<Client>, isolation?: Isolation): Promise<void> {
   try {
     await client.query(isolation ? `BEGIN ISOLATION LEVEL ${isolation}` : "BEGIN");
     await work(client);
-    if ((await client.query("COMMIT")).command === "ROLLBACK") throw cannotCommit();
+    if ((await client.query("COMMIT")).command === "ROLLBACK") cannotCommit();
   } catch (error) {
     await client.query("ROLLBACK").catch(() => broken.add(client));
     throw error;

@@ -1,6 +1,6 @@
 import type { Isolation, TransactionAdapter } from "../policies/open-transaction.js";
 import { adapterFor, type ServiceKey } from "./adapter.js";
-import { type Dialect, mysql, other, postgres, sqlite } from "./dialects.js";
+import { dialectNamed } from "./dialects.js";
 import type { Work } from "./driver.js";
 import { type Guard, textOf } from "./guard.js";
 
@@ -21,13 +21,6 @@ interface Operation {
   readonly args: unknown;
   query(args: unknown): PromiseLike<unknown>;
 }
-
-const DIALECTS: Record<string, Dialect> = {
-  postgresql: postgres,
-  cockroachdb: postgres,
-  mysql,
-  sqlite,
-};
 
 const LEVELS: Record<Isolation, string> = {
   "read committed": "ReadCommitted",
@@ -60,7 +53,7 @@ export function prismaTransaction(
     adapter: "prismaTransaction",
     expects: "a PrismaClient",
     method: "$queryRawUnsafe",
-    dialect: (database) => DIALECTS[database._activeProvider ?? ""] ?? other,
+    dialect: (database) => dialectNamed(database._activeProvider),
     query: (database, sql) => database.$queryRawUnsafe(sql),
     isTransaction: (database) => !database.$extends,
     begin(database, work, isolation) {
@@ -122,7 +115,7 @@ function whenAwaited(result: unknown, sql: string, guard: Guard): unknown {
     get(_, key) {
       if (key === "then" || key === "catch" || key === "finally") {
         return (...args: unknown[]) => {
-          sent ??= Promise.resolve(guard.pass(sql, () => operation));
+          sent ??= guard.pass(sql, () => operation);
           return Reflect.apply(sent[key], sent, args);
         };
       }

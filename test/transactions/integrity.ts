@@ -179,6 +179,14 @@ export function integrity(driver, url) {
     ]);
   });
 
+  test("other requests keep their writes meanwhile", async () => {
+    const others = async () => {
+      for (let n = 0; n < 12; n++) await insert(world.db, "other");
+    };
+    await Promise.all([Atomic.callOrThrow(), others(), Atomic.callOrThrow()]);
+    expect(await notes()).toHaveLength(12);
+  });
+
   testIf(!driver.mysql)("a swallowed SQL error ends error", async () => {
     const Swallows = writes("a", (self) => query(BAD_SQL, self.services.db).catch(() => {}));
     const done = await Atomic.step(Swallows).call();

@@ -6,7 +6,8 @@ import { Kysely, SqliteDialect, sql } from "kysely";
 import initSqlJs from "sql.js";
 import { describe, expect, test } from "vitest";
 import { sleep } from "../support/commands.js";
-import { Atomic, worldOf } from "./world.js";
+import { statements } from "./statements.js";
+import { Atomic, atomic, worldOf } from "./world.js";
 
 /** Opens a SQLite in memory, and gives `wrap` a function from a statement to its rows. */
 const opening = (wrap) => async () => {
@@ -20,6 +21,7 @@ const drivers = {
     adapter: drizzleTransaction,
     open: opening((rows) => drizzle(async (text) => ({ rows: rows(text) }))),
     query: async (db, text) => (await db.run(text)).rows,
+    within: (db, work) => db.transaction(work),
   },
   Knex: {
     adapter: knexTransaction,
@@ -36,6 +38,7 @@ const drivers = {
       return knex({ client, connection: { filename: ":memory:" }, useNullAsDefault: true });
     }),
     query: (db, text) => db.raw(text),
+    within: (db, work) => db.transaction(work),
   },
   Kysely: {
     adapter: kyselyTransaction,
@@ -44,12 +47,13 @@ const drivers = {
       return new Kysely({ dialect: new SqliteDialect({ database: { prepare } }) });
     }),
     query: async (db, text) => (await sql.raw(text).execute(db)).rows,
+    within: (db, work) => db.transaction().execute(work),
   },
 };
 
 describe.each(Object.entries(drivers))("%s on SQLite", (name, driver) => {
   const world = worldOf(driver, () => {});
-  const { query, notes, writes } = world;
+  const { query, insert, notes, writes } = world;
   const Lost = writes("lost", (self) => sleep(5).then(() => self.fail()));
 
   test("transactions take turns, and have savepoints", async () => {
@@ -77,7 +81,43 @@ describe.each(Object.entries(drivers))("%s on SQLite", (name, driver) => {
     ]);
   });
 
-  if (name !== "Kysely") {
+  test("other requests keep their writes", async () => {
+    const others = async () => {
+      for (let n = 0; n < 40; n++) await insert(world.db, "other");
+    };
+    const commands = async () => {
+      for (let n = 0; n < 10; n++) await atomic(() => {}).callOrThrow();
+    };
+    await Promise.all([commands(), others()]);
+    expect(await notes()).toHaveLength(40);
+  });
+
+  if (name === "Drizzle") {
+    test("another request's transaction, which SQLite refuses, does not doom this one", async () => {
+      const rival = () => driver.within(world.db, (db) => insert(db, "rival"));
+      await Atomic.step(writes("a", () => expect(rival()).rejects.toThrow())).callOrThrow();
+      expect(await notes()).toEqual(["a"]);
+    });
+  } else {
+    test("the application's own transactions take turns with it", async () => {
+      const own = () => driver.within(world.db, (db) => insert(db, "own"));
+      for (let n = 0; n < 3; n++)
+        await Promise.all([Atomic.step(Lost).call(), own(), own().then(own)]);
+      expect(await notes()).toEqual(Array(9).fill("own"));
+    });
+  }
+
+  if (name === "Kysely") {
+    test("the caller's transaction on one connection gets a savepoint", async () => {
+      await world.db.connection().execute(async (db) => {
+        await Atomic.step(writes("a")).callOrThrow({}, { services: { db } });
+        await query("begin", db);
+        await Atomic.step(writes("b")).callOrThrow({}, { services: { db } });
+        await query("rollback", db);
+      });
+      expect(await notes()).toEqual(["a"]);
+    });
+  } else {
     test("the caller's transaction gets a savepoint", async () => {
       await query("begin");
       await Atomic.step(writes("a")).callOrThrow();
@@ -86,3 +126,7 @@ describe.each(Object.entries(drivers))("%s on SQLite", (name, driver) => {
     });
   }
 });
+
+describe.each(Object.entries(drivers))("statements through %s on SQLite", (_, driver) =>
+  statements(driver, () => {}, "sqlite"),
+);

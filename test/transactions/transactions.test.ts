@@ -7,6 +7,7 @@ import {
 } from "behest/transactions";
 import { drizzle as onSqlJs } from "drizzle-orm/sql-js";
 import mysql from "mysql2";
+import { Model } from "objection";
 import pg from "pg";
 import initSqlJs from "sql.js";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
@@ -16,6 +17,7 @@ import { basics } from "./basics.js";
 import { conflicts } from "./conflicts.js";
 import { onPglite, onPostgres } from "./drivers.js";
 import { integrity } from "./integrity.js";
+import { statements } from "./statements.js";
 import { atomic } from "./world.js";
 
 let server;
@@ -29,6 +31,7 @@ describe.each(Object.entries({ ...onPostgres, ...onPglite }))("%s", (name, drive
   if (!driver.single || name === "Drizzle on PGlite") describe("basics", () => basics(driver, url));
   describe("integrity", () => integrity(driver, url));
   if (!driver.single) describe("conflicts", () => conflicts(driver, url));
+  if (!driver.single) describe("statements", () => statements(driver, url, "postgres"));
 });
 
 test("transactions on a single pg Client take turns", async () => {
@@ -96,4 +99,21 @@ test("isConflict ends on a circle of causes, and is false of what is no error", 
   circle.cause = circle;
   for (const thrown of [circle, "40001", null])
     expect(isConflict(await throwing(thrown).call())).toBe(false);
+});
+
+test("isConflict sees through Objection's errors", async () => {
+  const { db, close } = onPostgres.Knex.open(server.url);
+  await db.raw("create table seats as select 1 as id, 0 as taken");
+  class Seat extends Model {
+    static tableName = "seats";
+  }
+  configure({ services: { db }, transaction: onPostgres.Knex.adapter("db") });
+  const take = async ({ services }) => {
+    await Seat.query(services.db);
+    await Seat.query(db).increment("taken", 1);
+    await Seat.query(services.db).increment("taken", 1);
+  };
+  const done = await atomic(take, { transactional: { isolation: "serializable" } }).call();
+  await close();
+  expect([done.cause.name, isConflict(done)]).toEqual(["DBError", true]);
 });
