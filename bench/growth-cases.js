@@ -9,15 +9,21 @@ export class Step extends Command {
   }
 }
 
+export class Undoable extends Step {
+  async rollback() {
+    this.context.done--;
+  }
+}
+
 class Parent extends Command {
   async execute() {
     for (let count = 0; count < this.context.size; count++) await this.step(Step);
   }
 }
 
-export function sequenceOf(length) {
+export function sequenceOf(length, step = Step) {
   let base = Sequence;
-  for (let count = 0; count < length; count++) base = base.step(Step);
+  for (let count = 0; count < length; count++) base = base.step(step);
   return class extends base {};
 }
 
@@ -28,6 +34,17 @@ class Double extends Command {
 }
 
 class Each extends Sequence.each(Double, { inputs: ({ items }) => items, collect: "all" }) {}
+
+class UndoableDouble extends Double {
+  async rollback() {
+    this.context.doubled = undefined;
+  }
+}
+
+export class EachUndoable extends Sequence.each(UndoableDouble, {
+  inputs: ({ items }) => items,
+  collect: "all",
+}) {}
 
 const FiveSteps = sequenceOf(5);
 

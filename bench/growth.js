@@ -41,6 +41,14 @@ printTable(
       "a step with 1,000 context keys, over one with 10",
       times(inRounds(() => measure("keys", 1000) / measure("keys", 10))),
     ],
+    [
+      "the same, for a step with a `rollback()` and no schema",
+      times(inRounds(() => measure("keysWithUndo", 1000) / measure("keysWithUndo", 10))),
+    ],
+    ...[10, 300].map((keys) => [
+      `a finished item of \`each\`, with \`rollback()\` and \`collect\`, beside ${keys} keys`,
+      `${count(Math.round(measure("item", keys)))} bytes`,
+    ]),
     ["the heap after a million more runs, over before", `${(after / before).toFixed(2)}×`],
     ["what a finished step holds", `${Math.round(bytesPerStep)} bytes`],
     ["the core with uuid, minified and gzipped", `${(gzipped / 1000).toFixed(1)} kB`],

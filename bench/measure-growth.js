@@ -1,5 +1,5 @@
 import { Context } from "../dist/index.js";
-import { GROWTH, Step, sequenceOf } from "./growth-cases.js";
+import { EachUndoable, GROWTH, Step, sequenceOf, Undoable } from "./growth-cases.js";
 import { median } from "./report.js";
 
 // Prints one measurement, as JSON.
@@ -33,6 +33,8 @@ async function bytesOf(run, copies) {
   return median(sizes);
 }
 
+const padding = (length) => Object.fromEntries(Array.from({ length }, (_, at) => [`key${at}`, at]));
+
 const MEASUREMENTS = {
   async size(name, size) {
     const run = GROWTH[name].prepare(Number(size));
@@ -41,10 +43,23 @@ const MEASUREMENTS = {
 
   /** On a context of the caller's own, which the call does not copy. */
   keys(count) {
-    const keys = Array.from({ length: count - 1 }, (_, at) => [`key${at}`, at]);
-    const context = Context.from({ done: 0, ...Object.fromEntries(keys) });
+    const context = Context.from({ done: 0, ...padding(count - 1) });
     const type = sequenceOf(100);
     return timeOf(() => type.call(context));
+  },
+
+  /** A step that has a `rollback()` and no schema notes the context twice. */
+  keysWithUndo(count) {
+    const context = Context.from({ done: 0, ...padding(count - 1) });
+    const type = sequenceOf(100, Undoable);
+    return timeOf(() => type.call(context));
+  },
+
+  /** The bytes of one finished item of a loop that collects, beside so many keys. */
+  async item(count) {
+    const items = Array.from({ length: 10_000 }, (_, number) => ({ number }));
+    const context = { items, ...padding(count - 1) };
+    return (await bytesOf(() => EachUndoable.callOrThrow(context), 1)) / items.length;
   },
 
   async heap() {

@@ -1,4 +1,11 @@
-import { copyOf, holdsValues, notValues, SharedContext, stateOf } from "../context/context.js";
+import {
+  copyOf,
+  holdsValues,
+  notValues,
+  SharedContext,
+  stateOf,
+  valuesOf,
+} from "../context/context.js";
 import { layer, type Services } from "../context/services.js";
 import { CommandState, type Execution } from "../execution/execution.js";
 import { caught, fromErrors, rejectionOf } from "../execution/faults.js";
@@ -48,19 +55,15 @@ export function prepare(command: Command, type: CommandType, given: unknown): Ex
   const live = SharedContext.behind(given);
   const caller = live && callerOf(live);
   const usable = live || holdsValues(given);
+  const plan = planOf(type);
+  // Of a root's getters, just those that its contract names: a strict schema would refuse others.
+  const wanted = plan.contract.inputKeys;
   const context =
     live && (caller || stateOf(live).owned)
       ? live
-      : copyOf(live ?? (usable ? (given as object) : {}));
+      : copyOf(live ?? (usable ? valuesOf(given as object, undefined, wanted) : {}));
 
-  const execution = new CommandState(
-    command,
-    planOf(type),
-    context,
-    configuredScope(),
-    caller,
-    given,
-  );
+  const execution = new CommandState(command, plan, context, configuredScope(), caller, given);
   if (!usable) {
     execution.errors.add("base", notValues(given));
     execution.settle(fromErrors(execution, "invalid"));

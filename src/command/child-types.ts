@@ -8,6 +8,8 @@ import type { CommandType } from "./types.js";
 export interface ChildOptions<Child, Known> {
   /** Values that the child alone sees, on top of the context. */
   input?: Mapped<Child> | Bivariant<[context: Known], Eventually<Mapped<Child>>> | undefined;
+  /** Stands for the child's position in its `idempotencyKey`, which it then keeps wherever it moves. */
+  key?: string | number | undefined;
 }
 
 /** The options of `this.step`. */

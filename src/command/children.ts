@@ -1,22 +1,27 @@
+import type { Values } from "../context/context.js";
 import { Watched } from "../execution/cleanup.js";
 import type { Execution } from "../execution/execution.js";
 import { caught, faultOf, isStopped, passUp, standingFault } from "../execution/faults.js";
 import type { Hooks } from "../execution/hooks.js";
+import type { Placement } from "../execution/place.js";
 import { start } from "../execution/start.js";
 import { TransactedCommand } from "../execution/subjects.js";
+import { withdraw } from "../execution/withdraw.js";
 import { type TransactionOptions, transactPart } from "../policies/transaction.js";
 import { CALLED } from "./calling.js";
 import { checkOptions, type Rule } from "./check-options.js";
 import type { Command } from "./command.js";
+import { placeChild } from "./labels.js";
 import { TRANSACTION_RULES } from "./options.js";
 import {
   admits,
   branchFor,
   CHILD_RULES,
   checkCommandType,
-  isSkipped,
+  inputFor,
   STEP_RULES,
   type StepSettings,
+  skips,
   spawn,
 } from "./steps.js";
 import type { CommandType } from "./types.js";
@@ -28,12 +33,23 @@ export function runChild(
   settings: StepSettings,
 ): Promise<Command> {
   checkCall(parent, "child", type, settings, CHILD_RULES);
-  const branch = branchFor(parent, settings);
+  const input = inputFor(parent, settings);
+  const run = (values?: Values): Promise<unknown> =>
+    start(spawnByHand(parent, type, CALLED, settings, values));
   const running =
-    branch instanceof Promise
-      ? keepWaiting(parent, async () => start(spawn(parent, type, CALLED, await branch)))
-      : start(spawn(parent, type, CALLED, branch));
+    input instanceof Promise ? keepWaiting(parent, async () => run(await input)) : run(input);
   return running as Promise<Command>;
+}
+
+function spawnByHand(
+  parent: Execution,
+  type: CommandType,
+  placement: Placement,
+  { key, output }: StepSettings,
+  input: Values | undefined,
+): Execution {
+  const placed = placeChild(parent, type, placement, key, input);
+  return spawn(parent, type, placed, branchFor(parent, input, output));
 }
 
 /** `this.step`. Its fault goes up, or is suppressed, whether or not anyone awaits it. */
@@ -64,18 +80,17 @@ async function takeStep(
   try {
     goOn();
     const isConditional = settings.if ?? settings.unless;
-    if (isSkipped(parent, type) || (isConditional && !(await admits(parent, settings)))) {
-      parent.holdBack(type);
-      return undefined;
-    }
+    if (skips(parent, type)) return undefined;
+    if (isConditional && !(await admits(parent, settings))) return void parent.holdBack(type);
     goOn();
-    let branch = branchFor(parent, settings);
-    if (branch instanceof Promise) {
-      branch = await branch;
+    let input = inputFor(parent, settings);
+    if (input instanceof Promise) {
+      input = await input;
       goOn();
     }
 
-    const step = spawn(parent, type, { role: settings.optional ? "optional" : "step" }, branch);
+    const role = settings.optional ? "optional" : "step";
+    const step = spawnByHand(parent, type, { role }, settings, input);
     await start(step);
     if (step.outcome.verdict?.stopsParent) throw faultOf(parent, passUp(parent, step));
     if (parent.transaction?.lost) goOn();
@@ -100,8 +115,12 @@ export function runTransaction<Value>(
   if (!isActive || (abandoned && !execution.isCleaningUp)) {
     throw new TypeError(`${where}: only a running command can open a transaction`);
   }
+  const { place, outcome } = execution;
+  const first = place.children.length;
   return keepWaiting(execution, () =>
-    transactPart(new TransactedCommand(execution), work, options),
+    transactPart(new TransactedCommand(execution), work, options).finally(() => {
+      if (!outcome.verdict) withdraw(place.children.slice(first));
+    }),
   );
 }
 

@@ -17,6 +17,8 @@ export interface Configuration extends FaultOptions {
   transaction?: TransactionAdapter | undefined;
   /** How deep commands may nest. Default: 256. */
   maxDepth?: number | undefined;
+  /** How many entries the list of an `each` may have. Default: a million. */
+  maxItems?: number | undefined;
   /** Told of each exception that could not change an outcome. Default: `console.error`. */
   onSuppressedError?: ((suppressed: SuppressedError) => unknown) | undefined;
 }
@@ -26,6 +28,7 @@ const RULES = {
   services: OBJECT,
   transaction: FUNCTION,
   maxDepth: COUNT,
+  maxItems: COUNT,
   onSuppressedError: FUNCTION,
 };
 
@@ -51,10 +54,10 @@ export function configuredScope(): Scope {
 }
 
 function scopeOf(configuration: Configuration): Scope {
-  const { services, use = [], dynamicFaults, rethrow, wrapErrorsIn, transaction } = configuration;
-  const { maxDepth = 256, onSuppressedError = print } = configuration;
+  const { services, use = [], ...rest } = configuration;
+  const { transaction, maxDepth = 256, maxItems = 1e6, onSuppressedError = print } = rest;
   return {
-    settings: { dynamicFaults, rethrow, wrapErrorsIn, transaction, maxDepth, onSuppressedError },
+    settings: { ...rest, transaction, maxDepth, maxItems, onSuppressedError },
     services,
     use,
     skip: [],

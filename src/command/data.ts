@@ -1,5 +1,5 @@
 import type { Execution } from "../execution/execution.js";
-import { idempotencyKeyOf } from "../execution/keys.js";
+import { idempotencyKeyOf, useKey } from "../execution/keys.js";
 
 // What a command's own code reads. Some reads are noted, to know what an undo would undo.
 
@@ -19,7 +19,7 @@ export function outputOf(execution: Execution): unknown {
 export function keyOf(execution: Execution): string {
   const { activity, outcome, undo } = execution;
   const isClosing = outcome.isFinal && !activity.ended;
-  if (undo.work === "undoing" || (activity.begun && !isClosing)) undo.useKey();
+  if (undo.work === "undoing" || (activity.begun && !isClosing)) useKey(execution);
   return idempotencyKeyOf(execution);
 }
 

@@ -27,6 +27,13 @@ export function derive(base: CommandType, definition: Definition): CommandType {
   return derived as CommandType;
 }
 
+/** What a bare `X.with(options)` was made from. A subclass, or a longer sequence, is a class apart. */
+export function variantOf(type: CommandType): [base: CommandType, Definition] | undefined {
+  const definition = definitions.get(type);
+  const isVariant = definition && !definition.steps && !(type as { name?: string }).name;
+  return isVariant ? [Object.getPrototypeOf(type), definition] : undefined;
+}
+
 /** The class and those that it extends, itself first. */
 function lineageOf(type: CommandType): CommandType[] {
   const lineage: CommandType[] = [];
@@ -75,6 +82,7 @@ function drawPlan(type: CommandType): Plan {
     transactional: Boolean(options.transactional),
     retry: options.retry,
     timesOut: Boolean(options.timeout),
+    rollbackIfUnsure: options.rollbackIfUnsure ?? false,
     judgesItself: lineage.filter((each) => Object.hasOwn(each.prototype, "isOk")).length > 1,
     dynamicFaults: options.dynamicFaults,
     rethrow: options.rethrow,

@@ -13,7 +13,7 @@ export function match({ command, outcome, plan }: Execution, cases: object): unk
   const isTable = status === "failure" && typeof given === "object" && given !== null;
   const reason = verdict?.reason ?? "";
   const own = isTable
-    ? verdict?.declared && Object.hasOwn(given, reason) && given[reason]
+    ? verdict?.declared && !verdict.foreign && Object.hasOwn(given, reason) && given[reason]
     : (given as Handler | undefined);
 
   const handler = own || otherwise;

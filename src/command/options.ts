@@ -38,6 +38,8 @@ export interface BehaviourOptions extends FaultOptions {
   timeout?: number | undefined;
   /** Runs `execute()` in a database transaction that follows the outcome. */
   transactional?: boolean | TransactionOptions | undefined;
+  /** Runs `rollback()` also when a try threw, timed out or was cut off, and none succeeded since. */
+  rollbackIfUnsure?: boolean | undefined;
 }
 
 export interface ClassOptions extends BehaviourOptions, Pick<Terms, "from" | "requiredIf"> {
@@ -73,6 +75,7 @@ const RULES = {
   retry: OBJECT,
   timeout: numberIn(1, LONGEST_DELAY),
   transactional: either(BOOLEAN, OBJECT),
+  rollbackIfUnsure: BOOLEAN,
 };
 
 const RETRY_RULES = {

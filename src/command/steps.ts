@@ -5,7 +5,8 @@ import { isThenable } from "../execution/pending.js";
 import type { Placement } from "../execution/place.js";
 import { instantiate } from "./calling.js";
 import { BOOLEAN, either, FUNCTION, type Rule, TEXT } from "./check-options.js";
-import { isCommandType, planOf } from "./definition.js";
+import { derive, isCommandType, planOf, variantOf } from "./definition.js";
+import type { StepKey } from "./labels.js";
 import type { CommandType } from "./types.js";
 
 // What `this.step`, `this.child` and a sequence's stages have in common.
@@ -22,10 +23,18 @@ export interface StepSettings extends Conditions {
   readonly optional?: boolean | undefined;
   readonly input?: object | ((context: Values) => unknown) | undefined;
   readonly output?: Renames | undefined;
+  readonly key?: StepKey | undefined;
 }
 
 export const CONDITION_RULES = { if: FUNCTION, unless: FUNCTION };
-export const CHILD_RULES = { input: either(["an object of values", holdsValues], FUNCTION) };
+export const STEP_KEY: Rule = [
+  "a string or a number",
+  (value) => typeof value === "string" || Number.isFinite(value),
+];
+export const CHILD_RULES = {
+  input: either(["an object of values", holdsValues], FUNCTION),
+  key: STEP_KEY,
+};
 export const KEY: Rule = [TEXT[0], (value) => TEXT[1](value) && value !== "__proto__"];
 export const STEP_RULES: Record<keyof StepSettings, Rule> = {
   ...CONDITION_RULES,
@@ -55,29 +64,44 @@ export async function admits(parent: Execution, conditions: Conditions): Promise
   return !(conditions.unless && (await ask(parent, conditions.unless)));
 }
 
-/** Whether the call option `skip` holds a step back. */
-export function isSkipped({ scope }: Execution, type: CommandType): boolean {
-  return scope.skip.length > 0 && scope.skip.includes(type);
+/** Holds a step back if the call option `skip` names its class, and tells whether it did. */
+export function skips(parent: Execution, type: CommandType): boolean {
+  const { skip } = parent.scope;
+  if (skip.length === 0) return false;
+  if (skip.includes(type)) {
+    parent.holdBack(type);
+    return true;
+  }
+  const [base] = variantOf(type) ?? [];
+  return !!base && skips(parent, base);
+}
+
+/** The values of a step's mapped `input`. */
+export function inputFor(
+  parent: Execution,
+  { input }: StepSettings,
+): Values | Promise<Values> | undefined {
+  if (typeof input !== "function") return input as Values | undefined;
+  const checked = (values: unknown): Values => {
+    if (holdsValues(values)) return values;
+    throw new TypeError(`${parent.plan.name}: a step's input: ${notValues(values)}`);
+  };
+  const values = input(parent.handOut());
+  return isThenable(values) ? Promise.resolve(values).then(checked) : checked(values);
 }
 
 /** A branch of the parent's context for a step with a mapped `input` or a renamed `output`. */
-export function branchFor(
-  parent: Execution,
-  { input, output }: StepSettings,
-): Branch | Promise<Branch> | undefined {
-  if (!input && !output) return undefined;
-  const showing = (values: unknown): Branch => {
-    if (holdsValues(values)) return Branch.of(parent.workspace.context, values, output);
-    throw new TypeError(`${parent.plan.name}: a step's input: ${notValues(values)}`);
-  };
-  if (typeof input !== "function") return showing(input ?? {});
-  const values = input(parent.handOut());
-  return isThenable(values) ? Promise.resolve(values).then(showing) : showing(values);
+export function branchFor(parent: Execution, input?: Values, output?: Renames): Branch | undefined {
+  return input || output ? Branch.of(parent.workspace.context, input, output) : undefined;
 }
 
-/** The class that the call option `replace` puts in the place of `type`. */
-export function doubleOf({ scope }: Execution, type: CommandType): CommandType | undefined {
-  return scope.replace?.get(type) as CommandType | undefined;
+/** The class that the call option `replace` puts in the place of `type`, with the same `with`. */
+export function doubleOf(parent: Execution, type: CommandType): CommandType | undefined {
+  const { replace } = parent.scope;
+  if (!replace || replace.has(type)) return replace?.get(type) as CommandType | undefined;
+  const variant = variantOf(type);
+  const double = variant && doubleOf(parent, variant[0]);
+  return double && derive(double, variant[1]);
 }
 
 /** Makes a child that is ready to start: of `type`, or of the class that replaces it in this call. */

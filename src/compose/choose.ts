@@ -1,6 +1,6 @@
 import { checkFunction, checkOptions, type Rule } from "../command/check-options.js";
 import { isCommandType } from "../command/definition.js";
-import { ask, checkCommandType, isSkipped, type Question } from "../command/steps.js";
+import { ask, checkCommandType, type Question, skips } from "../command/steps.js";
 import type { CommandType } from "../command/types.js";
 import { holdsValues, kindOf } from "../context/context.js";
 import { defect, stopWith } from "../execution/faults.js";
@@ -52,8 +52,7 @@ export function chooseStage(
     run(sequence, position) {
       const member = position.answer as number;
       const type = typeOf(member);
-      if (!type) return undefined;
-      if (isSkipped(sequence, type)) return void sequence.holdBack(type);
+      if (!type || skips(sequence, type)) return undefined;
       return runOne(sequence, position, type, { role: "step", slot: position.slot(member) });
     },
   };

@@ -3,7 +3,7 @@ import { Command } from "../command/command.js";
 import { define, isCommandType } from "../command/definition.js";
 import { throwFrom } from "../command/halting.js";
 import type { Question } from "../command/steps.js";
-import { copyOf, holdsValues, notValues } from "../context/context.js";
+import { copyOf, holdsValues, notValues, valuesOf } from "../context/context.js";
 import type { Execution } from "../execution/execution.js";
 import { defect, stopWith } from "../execution/faults.js";
 import { executionOf } from "../execution/hooks.js";
@@ -49,6 +49,6 @@ function keep(step: Execution, values: unknown): unknown {
     const where = `${step.place.parent?.plan.name}: ${step.plan.name}`;
     throw stopWith(step, defect(step, `${where}: ${notValues(values)}`));
   }
-  Object.assign(step.handOut(), copyOf(values));
+  Object.assign(step.handOut(), copyOf(valuesOf(values, step.workspace.context)));
   return undefined;
 }

@@ -8,25 +8,18 @@ import {
   type Question,
 } from "../command/steps.js";
 import type { CommandType } from "../command/types.js";
-import { Branch } from "../context/branch.js";
-import {
-  holdsValues,
-  kindOf,
-  notValues,
-  SharedContext,
-  stateOf,
-  type Values,
-  viewOf,
-} from "../context/context.js";
-import type { Execution } from "../execution/execution.js";
-import { defect, stopWith } from "../execution/faults.js";
+import { Branch, branchesAround } from "../context/branch.js";
+import type { Values } from "../context/context.js";
+import { Snapshot } from "../context/snapshot.js";
+import { heldIn } from "../context/writes.js";
+import { type Execution, withDescendants } from "../execution/execution.js";
+import { checkedEntries, keyedList, type List, numberedList } from "./entries.js";
 import { Group } from "./group.js";
-import { numberEntries } from "./numbering.js";
-import type { Position } from "./position.js";
 import type { Stage } from "./stage.js";
 
 interface EachSettings extends Conditions {
   readonly inputs: Question;
+  readonly key?: ((entry: Values) => unknown) | undefined;
   readonly collect?: string | undefined;
   readonly concurrency?: number | undefined;
   readonly optional?: boolean | undefined;
@@ -34,6 +27,7 @@ interface EachSettings extends Conditions {
 
 const RULES = {
   inputs: FUNCTION,
+  key: FUNCTION,
   collect: KEY,
   concurrency: COUNT,
   optional: BOOLEAN,
@@ -44,7 +38,7 @@ const RULES = {
 export function eachStage(where: string, type: CommandType, options: object = {}): Stage {
   checkCommandType(where, type);
   checkOptions(where, options, RULES);
-  const { inputs, collect, concurrency = 1, ...rest } = options as EachSettings;
+  const { inputs, key, collect, concurrency = 1, ...rest } = options as EachSettings;
   if (!inputs) throw new TypeError(`${where}: option "inputs" is required`);
   const typeOf = (): CommandType => type;
 
@@ -54,77 +48,68 @@ export function eachStage(where: string, type: CommandType, options: object = {}
     types: [type],
     only: type,
     question: inputs,
+    key,
     typeOf,
 
     async prepare(sequence, position) {
-      const list = await ask(sequence, inputs);
-      const problem = problemWith(list);
-      if (!problem) return listOf(sequence, position, [...(list as Values[])]);
-      const reason = `${sequence.plan.name}: the inputs of each: ${problem}`;
-      throw stopWith(sequence, defect(sequence, reason));
+      const entries = checkedEntries(sequence, await ask(sequence, inputs));
+      return key
+        ? keyedList(sequence, position, type, entries, key)
+        : numberedList(sequence, position, entries);
     },
 
     async run(sequence, position) {
-      const { entries, numbers } = position.answer as List;
-      const steps = await new Group(sequence, position, {
+      const { entries, numbers, labels } = position.answer as List;
+      const { workspace, place, outcome, undo } = sequence;
+      // A journal knows each context by the object that it is, so a job's items keep theirs.
+      const common = !place.run.journal && new Snapshot(workspace.context, true);
+      const list = new Array<Values | undefined>(collect ? entries.length : 0);
+      await new Group(sequence, position, {
         name: "loop",
         count: entries.length,
         concurrency,
         role: rest.optional ? "optional" : "step",
         typeOf,
         numbers,
-        branchFor: (member) => Branch.of(sequence.workspace.context, entries[member - 1] as Values),
+        labels,
+        branchFor: (member) => Branch.of(workspace.context, entries[member - 1] as Values),
         ...(collect && { beforeStart: watchWrites }),
+        ended(item, member) {
+          const isLeftOut = item.outcome.isBad && rest.optional;
+          if (collect) list[member - 1] = isLeftOut ? undefined : item.workspace.branch?.written();
+          if (common) shelve(item, common);
+        },
       }).run();
-      if (collect && !sequence.outcome.verdict) {
-        sequence.handOut()[collect] = Array.from(steps, writtenBy);
-      }
+      if (!collect || outcome.verdict) return;
+
+      const before = heldIn(workspace.context, collect);
+      sequence.handOut()[collect] = list;
+      undo.noteCollected({ key: collect, slot: position.slot(), before, list: { value: list } });
     },
   };
 }
 
-/** The numbers of the slots are left out where they are just the entries' places. */
-interface List {
-  readonly entries: readonly Values[];
-  readonly numbers?: readonly number[];
+/** The branches that a command under `item` works on, out to the item's own. */
+function branchesUnder(item: Execution, { workspace }: Execution): Branch[] {
+  const around = branchesAround(workspace.context);
+  return around.slice(0, around.indexOf(item.workspace.branch as Branch) + 1);
 }
 
-/** Where the loop may be tried again, its list may have changed since the last try. */
-function listOf({ place }: Execution, position: Position, entries: Values[]): List {
-  if (!place.mayRepeat && !place.run.journal) return { entries };
-  const path = `${place.path}/${position.slot()}`;
-  const { numbers, digests } = numberEntries(entries, place.run.keys.listAt(path));
-  place.run.keys.keepList(path, digests);
-  return numbers.every((number, at) => number === at + 1) ? { entries } : { entries, numbers };
+/** An item that another process began may have branches of its own already. */
+function watchWrites(item: Execution): void {
+  const all = withDescendants(item, ({ activity }) => !activity.ended);
+  for (const branch of new Set(all.flatMap((each) => branchesUnder(item, each)))) {
+    branch.watch(Object.keys(branch.context));
+  }
 }
 
-function problemWith(list: unknown): string | undefined {
-  if (!Array.isArray(list)) return `expected an array, got ${kindOf(list)}`;
-  const at = list.findIndex((entry) => !holdsValues(entry));
-  return at < 0 ? undefined : `entry ${at}: ${notValues(list[at])}`;
-}
-
-function writtenBy(step: Execution | undefined): Values | undefined {
-  return step?.outcome.isBad && step.place.placement.role === "optional"
-    ? undefined
-    : step?.workspace.branch?.written();
-}
-
-/**
- * A value that is written over an equal one shows as no change. An output schema says which keys
- * to collect all the same; without one, the writes are watched.
- */
-function watchWrites(step: Execution): void {
-  if (step.plan.contract.hasOutput) return;
-  const views = new WeakMap<SharedContext, SharedContext>();
-  const set = (context: SharedContext, key: PropertyKey, value: unknown): boolean => {
-    // On the branch that was written, so that it counts only if that is merged.
-    const { branch } = stateOf(SharedContext.behind(context) as SharedContext);
-    if (typeof key === "string") branch?.publish([key]);
-    return Reflect.set(context, key, value);
-  };
-  step.lookThrough((_, context) => {
-    if (!views.has(context)) views.set(context, viewOf(context, { set }));
-    return views.get(context) as SharedContext;
-  });
+/** A finished item keeps only what differs from the `common` context, however wide that is. */
+function shelve(item: Execution, common: Snapshot): void {
+  const all = withDescendants(item);
+  if (all.some(({ activity }) => activity.isActive)) return;
+  for (const [each, branches] of all.map((each) => [each, branchesUnder(item, each)] as const)) {
+    if (branches[0]) each.workspace.shelve(branches, common);
+    each.undo.found?.shrink(common);
+    each.undo.left?.shrink(common);
+  }
 }

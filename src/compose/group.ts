@@ -1,4 +1,4 @@
-import { isSkipped, spawn } from "../command/steps.js";
+import { skips, spawn } from "../command/steps.js";
 import type { CommandType } from "../command/types.js";
 import type { Branch } from "../context/branch.js";
 import { stopParent } from "../execution/ending.js";
@@ -17,9 +17,11 @@ export interface Members {
   readonly role: Role;
   /** The number in each one's slot, where that is not its own. */
   readonly numbers?: readonly number[] | undefined;
+  readonly labels?: readonly string[] | undefined;
   typeOf(member: number): CommandType | undefined;
   branchFor(member: number): Branch;
   beforeStart?(step: Execution): void;
+  ended?(step: Execution, member: number): void;
 }
 
 /**
@@ -67,6 +69,7 @@ export class Group {
       const restored = position.started?.get(slot);
       if (restored?.activity.ended) {
         this.#steps[member - 1] = restored;
+        members.ended?.(restored, member);
         if (restored.outcome.verdict?.stopsParent) this.#firstBad ??= restored;
         continue;
       }
@@ -85,9 +88,14 @@ export class Group {
   async #runMember(member: number, slot: string, restored: Execution | undefined): Promise<void> {
     const { sequence, members } = this;
     const type = members.typeOf(member) as CommandType;
-    if (isSkipped(sequence, type)) return sequence.holdBack(type);
+    if (skips(sequence, type)) return;
 
-    const placement = { role: members.role, slot, grouped: true };
+    const placement = {
+      role: members.role,
+      slot,
+      label: members.labels?.[member - 1],
+      grouped: true,
+    };
     const step = restored ?? spawn(sequence, type, placement, members.branchFor(member));
     step.obey(sequence.cancellation);
     if (this.#lanes > 1) step.cancellable();
@@ -96,6 +104,7 @@ export class Group {
     this.#running.add(step);
     await start(step);
     this.#running.delete(step);
+    members.ended?.(step, member);
 
     const { verdict } = step.outcome;
     // The others finish, and are saved, before the run is given up.

@@ -1,52 +1,47 @@
-import type { Values } from "../context/context.js";
+/** How the entries of a loop with no `key` are numbered, from 1. */
+export interface Numbering {
+  readonly numbers: number[];
+  /** The print of the entry that now has each number, or last had it. */
+  readonly prints: string[];
+  /** Whether an entry may be one that has used a key before, and cannot be told for certain. */
+  readonly isDoubtful: boolean;
+}
 
 /**
- * Numbers a loop's entries, from 1, so that no entry takes the key of another's earlier try. One that
- * was in an earlier list keeps its number wherever it has moved. If the list is as long as before and
- * none has moved, the others keep their places too: they differ by an id or a time, say.
+ * An entry that was in an earlier list keeps its number wherever it has moved. If the list is as long
+ * as before and none has moved, the others keep their places too. Else they get new numbers.
  *
- * `earlier` holds a digest of the entry that had each number, and so does `digests`.
+ * `earlier` has the print of the entry that had each number. `standing` gives the numbers under
+ * whose keys work may stand.
  */
 export function numberEntries(
-  entries: readonly Values[],
-  earlier: readonly number[] = [],
-): { numbers: number[]; digests: number[] } {
-  const free = new Map<number, number[]>();
+  own: readonly string[],
+  earlier: readonly string[],
+  standing: () => ReadonlySet<number>,
+): Numbering {
+  const free = new Map<string, number[]>();
   for (let number = earlier.length; number > 0; number--) {
-    const digest = earlier[number - 1] as number;
-    if (!free.get(digest)?.push(number)) free.set(digest, [number]);
+    const print = earlier[number - 1] as string;
+    if (!free.get(print)?.push(number)) free.set(print, [number]);
   }
-  const known = new Map<unknown, number>();
-  const own = entries.map((entry) => digestOf(entry, known, DEPTH));
-  const kept = own.map((digest) => free.get(digest)?.pop());
+  const kept = own.map((print) => free.get(print)?.pop());
   const isInPlace =
     own.length === earlier.length && kept.every((number, at) => !number || number === at + 1);
 
-  const digests = [...earlier];
-  const numbers = own.map((digest, at) => {
-    const number = kept[at] ?? (isInPlace ? at + 1 : digests.length + 1);
-    digests[number - 1] = digest;
+  const prints = [...earlier];
+  const numbers = own.map((print, at) => {
+    const number = kept[at] ?? (isInPlace ? at + 1 : prints.length + 1);
+    prints[number - 1] = print;
     return number;
   });
-  return { numbers, digests };
-}
 
-const DEPTH = 3;
-const LONGEST = 1000;
-
-/** An FNV hash of a value's first levels. `known` keeps what entries share from being read again. */
-function digestOf(value: unknown, known: Map<unknown, number>, depth: number): number {
-  let digest = known.get(value);
-  if (digest !== undefined) return digest;
-
-  const isObject = typeof value === "object" && value !== null && !(value instanceof Date);
-  const parts = isObject && depth > 0 && !ArrayBuffer.isView(value) ? Object.entries(value) : [];
-  const text = isObject
-    ? parts.map(([key, each]) => key + digestOf(each, known, depth - 1)).join()
-    : String(value instanceof Date ? +value : value).slice(0, LONGEST);
-  digest = 0x811c9dc5;
-  for (let at = 0; at < text.length; at++)
-    digest = Math.imul(digest ^ text.charCodeAt(at), 0x1000193);
-  if (parts.length > 0) known.set(value, digest);
-  return digest;
+  // An entry has gone. A new one may be that entry changed; of equal ones, any may be the one.
+  const hasNew = kept.includes(undefined);
+  const [taken, present] = [new Set(kept), new Set(own)];
+  const isInDoubt = (number: number): boolean => {
+    const print = earlier[number - 1] as string;
+    return (hasNew && !taken.has(number)) || (present.has(print) && !!free.get(print)?.length);
+  };
+  const hasLost = earlier.some((_, at) => !taken.has(at + 1));
+  return { numbers, prints, isDoubtful: hasLost && [...standing()].some(isInDoubt) };
 }

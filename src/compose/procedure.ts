@@ -1,6 +1,6 @@
 import { instantiate } from "../command/calling.js";
 import { Command } from "../command/command.js";
-import { doubleOf, isSkipped } from "../command/steps.js";
+import { doubleOf, skips } from "../command/steps.js";
 import type { CommandType } from "../command/types.js";
 import { kindOf } from "../context/context.js";
 import type { Execution } from "../execution/execution.js";
@@ -53,10 +53,7 @@ export class Procedure extends Command<{
       const mustStop = procedure.cancellation?.aborted || procedure.transaction?.lost;
       if (mustStop && (firstBad || isStopped(procedure))) break;
       const type = given.plan.type as CommandType;
-      if (isSkipped(procedure, type)) {
-        procedure.holdBack(type);
-        continue;
-      }
+      if (skips(procedure, type)) continue;
       const double = !given.activity.launched && doubleOf(procedure, type);
       const step = double ? instantiate(double, given.workspace.context) : given;
       const input = { ...step.workspace.context };

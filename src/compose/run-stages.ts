@@ -1,4 +1,4 @@
-import { admits, isSkipped } from "../command/steps.js";
+import { admits, skips } from "../command/steps.js";
 import type { Execution } from "../execution/execution.js";
 import { isStopped } from "../execution/faults.js";
 import { positionOf } from "./position.js";
@@ -11,8 +11,7 @@ export async function runStages(sequence: Execution, stages: readonly Stage[]): 
   while (position.stage < stages.length && !isStopped(sequence)) {
     const stage = stages[position.stage] as Stage;
 
-    if (stage.only && isSkipped(sequence, stage.only)) {
-      sequence.holdBack(stage.only);
+    if (stage.only && skips(sequence, stage.only)) {
       position.advance();
     } else if (position.admitted || !(stage.if || stage.unless || stage.prepare)) {
       const waiting = stage.run(sequence, position);

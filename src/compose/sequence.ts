@@ -43,7 +43,7 @@ import type {
   SequenceStepOptions,
   StepValues,
 } from "./stage-types.js";
-import { stepStage } from "./step.js";
+import { checkKey, stepStage } from "./step.js";
 import { stopStage } from "./stop.js";
 
 /** A command made of steps, which run in order on one context until one of them ends badly. */
@@ -93,7 +93,10 @@ export abstract class Sequence<
       | undefined,
   ): WithStep<Base, Step, MappedBy<Input>, Names, Optional, If & Unless>;
   static step(this: CommandType, type: CommandType, options: object = {}): unknown {
-    return extend(this, stepStage(`${nameOf(this)}.step`, type, options));
+    const where = `${nameOf(this)}.step`;
+    const stage = stepStage(where, type, options);
+    checkKey(where, stage, stagesOf(this) ?? []);
+    return extend(this, stage);
   }
 
   /** A base class with a group of steps that run at once. They must not change the same key. */

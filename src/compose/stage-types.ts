@@ -60,6 +60,8 @@ export interface SequenceStepOptions<Parent, Step, Input, Names, If, Unless, Opt
   output?:
     | (Refusing<`gives no ${Name<Exclude<keyof Names, KeyOfAny<GivesOf<Step>>>>}`> & Names)
     | undefined;
+  /** Stands for the step's position in its `idempotencyKey`, which it then keeps wherever it moves. */
+  key?: string | number | undefined;
   /** A bad outcome is recorded, and the sequence goes on. */
   optional?: Optional | undefined;
 }
@@ -151,6 +153,8 @@ export interface EachOptions<Parent, Entry, Collect, If, Unless, Optional>
   extends Guards<Guard<Parent>, If, Unless> {
   /** Gives the list. Each entry is the `input` of one run of the step. */
   inputs: Asking<Parent, Eventually<readonly Entry[]>>;
+  /** Tells an entry from the others, so that it keeps its `idempotencyKey` when the list changes. */
+  key?: ((entry: NoInfer<Entry>) => Eventually<string | number>) | undefined;
   /** The key for the list of what each run wrote, in the order of the inputs. */
   collect?: Collect | undefined;
   /** How many may run at a time. Default: 1. */

@@ -1,3 +1,4 @@
+import type { StepKey } from "../command/labels.js";
 import type { Conditions, Question } from "../command/steps.js";
 import type { CommandType } from "../command/types.js";
 import type { Execution } from "../execution/execution.js";
@@ -14,6 +15,8 @@ export interface Stage extends Conditions {
   readonly only?: CommandType;
   /** Whether a bad outcome goes no further. */
   readonly optional?: boolean | undefined;
+  /** The option `key`: a step's own, or a loop's function. */
+  readonly key?: StepKey | ((entry: never) => unknown) | undefined;
   /** The user's function that steers it, if it has one. */
   readonly question?: Question;
   /** Where one class is picked: each arm, with its key unless it is `otherwise`. */

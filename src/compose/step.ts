@@ -1,13 +1,15 @@
 import { checkOptions } from "../command/check-options.js";
+import { claimLabel, labelOf, type StepKey, twice } from "../command/labels.js";
 import {
   branchFor,
   checkCommandType,
+  inputFor,
   STEP_RULES,
   type StepSettings,
   spawn,
 } from "../command/steps.js";
 import type { CommandType } from "../command/types.js";
-import type { Branch } from "../context/branch.js";
+import type { Values } from "../context/context.js";
 import { stopParent } from "../execution/ending.js";
 import type { Execution } from "../execution/execution.js";
 import { isStopped } from "../execution/faults.js";
@@ -22,7 +24,7 @@ export function stepStage(where: string, type: CommandType, options: object): St
   const isFunction = typeof type === "function" && !String(type).startsWith("class");
   checkCommandType(where, type, isFunction ? " (for a function, use compute)" : "");
   checkOptions(where, options, STEP_RULES);
-  const { output } = options as StepSettings;
+  const { output, key } = options as StepSettings;
   const settings: StepSettings = { ...options, output: output && { ...output } };
   const role = settings.optional ? "optional" : "step";
   return {
@@ -31,9 +33,24 @@ export function stepStage(where: string, type: CommandType, options: object): St
     types: [type],
     only: type,
     typeOf: () => type,
-    run: (sequence, position) =>
-      runOne(sequence, position, type, { role, slot: position.slot() }, settings),
+    run(sequence, position) {
+      const slot = position.slot();
+      if (key === undefined) return runOne(sequence, position, type, { role, slot }, settings);
+      const label = labelOf(type, key);
+      claimLabel(sequence, type, key, label, slot);
+      return runOne(sequence, position, type, { role, slot, label }, settings);
+    },
   };
+}
+
+/** Throws if one of the `earlier` stages is a step with the same class and key. */
+export function checkKey(where: string, stage: Stage, earlier: readonly Stage[]): void {
+  const labelIn = ({ kind, only, key }: Stage): unknown =>
+    kind === "step" && key !== undefined && labelOf(only as CommandType, key as StepKey);
+  const label = labelIn(stage);
+  if (label && earlier.some((each) => labelIn(each) === label)) {
+    throw new TypeError(`${where}: ${twice(stage.only as CommandType, stage.key as StepKey)}`);
+  }
 }
 
 /** Runs the one command of a stage, or goes on with it where another process has left it. */
@@ -46,9 +63,10 @@ export function runOne(
 ): Pending {
   const restored = position.started?.get(placement.slot);
   if (restored) return resume(sequence, restored);
-  const branch = settings && branchFor(sequence, settings);
-  if (branch instanceof Promise) return runLater(sequence, type, placement, branch);
-  return run(spawn(sequence, type, placement, branch));
+  if (!settings) return run(spawn(sequence, type, placement));
+  const input = inputFor(sequence, settings);
+  if (input instanceof Promise) return runLater(sequence, type, placement, settings, input);
+  return run(spawn(sequence, type, placement, branchFor(sequence, input, settings.output)));
 }
 
 /** A step that has ended at once need not be waited for. */
@@ -61,9 +79,10 @@ async function runLater(
   sequence: Execution,
   type: CommandType,
   placement: Placement,
-  making: Promise<Branch>,
+  { output }: StepSettings,
+  input: Promise<Values>,
 ): Promise<void> {
-  const branch = await making;
+  const branch = branchFor(sequence, await input, output);
   if (!isStopped(sequence)) await run(spawn(sequence, type, placement, branch));
 }
 

@@ -29,7 +29,7 @@ export class SharedContext {
 
   static from(values: unknown = {}): SharedContext {
     if (!holdsValues(values)) throw new TypeError(`Context.from: ${notValues(values)}`);
-    const context = copyOf(values);
+    const context = copyOf(valuesOf(values));
     context.#state = new ContextState(true);
     return context;
   }
@@ -74,6 +74,28 @@ export function assign(context: SharedContext, values: object): SharedContext {
   Object.assign(context, values);
   if ("__proto__" in context) Reflect.deleteProperty(context, "__proto__");
   return context;
+}
+
+/**
+ * An object's values, with those that its class's getters give, or just the `wanted` ones of these.
+ * A getter that throws may be one that nobody needs. It is left out, unless a value of `under`
+ * would then be taken for it.
+ */
+export function valuesOf(source: object, under?: object, wanted?: readonly string[]): object {
+  const isPlain = (each: object | null): boolean => !each || !Object.getPrototypeOf(each);
+  if (isPlain(Object.getPrototypeOf(source))) return source;
+  const values: Values = { ...source };
+  for (let each = source; !isPlain(each); each = Object.getPrototypeOf(each)) {
+    for (const [key, { get }] of Object.entries(Object.getOwnPropertyDescriptors(each))) {
+      if (!get || Object.hasOwn(values, key) || wanted?.includes(key) === false) continue;
+      try {
+        values[key] = (source as Values)[key];
+      } catch (thrown) {
+        if (under && key in under) throw thrown;
+      }
+    }
+  }
+  return values;
 }
 
 /** A watched stand-in for `context`, which calls accept in its place. */

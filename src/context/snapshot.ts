@@ -1,12 +1,17 @@
 import { SharedContext, type Values } from "./context.js";
+import { type Held, put } from "./writes.js";
 
 /** The keys of the last snapshot. The next has mostly the same, and then shares the list. */
 let lastKeys: readonly PropertyKey[] = [];
 
+const GONE = Symbol();
+
 /** A context's values at one moment. An array of them is several times quicker to fill than a copy. */
 export class Snapshot {
   #keys: readonly PropertyKey[];
-  readonly #values: unknown[];
+  #values: unknown[];
+  /** Once it has shrunk, it is this one with changes: keys and values in turn, in `#values`. */
+  #common: Snapshot | undefined;
 
   /** Listing symbols costs more than all the rest, so it is left to those who need them. */
   constructor(source: Values, withSymbols = false) {
@@ -28,6 +33,7 @@ export class Snapshot {
 
   /** The keys that were added, changed or deleted on the way to `later`. */
   changesTo(later: Snapshot): PropertyKey[] {
+    if (this.#common || later.#common) return this.#whole().changesTo(later.#whole());
     const keys = this.#keys;
     const changes: PropertyKey[] = [];
     let at = 0;
@@ -46,16 +52,48 @@ export class Snapshot {
     );
   }
 
+  held(key: PropertyKey): Held {
+    const whole = this.#whole();
+    const at = whole.#keys.indexOf(key);
+    return at < 0 ? {} : { value: whole.#values[at] };
+  }
+
   set(key: PropertyKey, value: unknown): void {
     const at = this.#keys.indexOf(key);
     if (at < 0) this.#keys = [...this.#keys, key];
     this.#values[at < 0 ? this.#keys.length - 1 : at] = value;
   }
 
+  /** Keeps only what differs from `common`. It reads as before, and can no longer be `set`. */
+  shrink(common: Snapshot): this {
+    if (this.#common) return this;
+    const changes = common.changesTo(this).flatMap((key) => {
+      const at = this.#keys.indexOf(key);
+      return [key, at < 0 ? GONE : this.#values[at]];
+    });
+    // A copy has no room to spare.
+    this.#values = changes.slice();
+    this.#keys = common.#keys;
+    this.#common = common;
+    return this;
+  }
+
   toContext(): SharedContext {
+    const [keys, values] = [this.#keys, this.#values];
+    if (this.#common) {
+      const context = this.#common.toContext();
+      for (let at = 0; at < values.length; at += 2) {
+        const value = values[at + 1];
+        put(context, values[at] as PropertyKey, value === GONE ? {} : { value });
+      }
+      return context;
+    }
     const context = new SharedContext();
-    const keys = this.#keys;
-    for (let at = 0; at < keys.length; at++) context[keys[at] as PropertyKey] = this.#values[at];
+    for (let at = 0; at < keys.length; at++) context[keys[at] as PropertyKey] = values[at];
     return context;
+  }
+
+  #whole(): Snapshot {
+    return this.#common ? new Snapshot(this.toContext(), true) : this;
   }
 }

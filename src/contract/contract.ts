@@ -19,6 +19,10 @@ export class Contract {
   readonly hasOutput: boolean;
   /** Whether `this.input` is a parsed value, and not the context itself. */
   readonly parses: boolean;
+  /** The keys that its input schemas, `from` and `requiredIf` name. */
+  readonly inputKeys: readonly string[];
+  /** The keys that its output schemas name, and that are not among those. */
+  readonly namedOutputs: readonly string[];
   readonly #inputs: Schema[];
   readonly #outputs: Schema[];
   readonly #from: [string, string | Reader][];
@@ -46,7 +50,12 @@ export class Contract {
       ...named.filter((key) => !schema.isOpen && !schema.keys.includes(key)),
     ]);
     const isClosed = inputs.length > 0 && inputs.every((schema) => schema.ignoresOthers);
-    this.#read = isClosed ? [...inputs.flatMap((schema) => schema.keys), ...named] : undefined;
+    const keys = [...inputs.flatMap((schema) => schema.keys), ...named];
+    this.#read = isClosed ? keys : undefined;
+    this.inputKeys = [...keys, ...sources];
+    this.namedOutputs = this.#outputs
+      .flatMap((schema) => schema.keys)
+      .filter((key) => !this.inputKeys.includes(key));
   }
 
   /**

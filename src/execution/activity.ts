@@ -18,6 +18,12 @@ export class Activity {
   lateBody: { readonly onChildEnded: (child: Execution) => void } | undefined;
   /** How many of its rollbacks, closing hooks and effects are running. */
   cleanups = 0;
+  /** Whether it has run beside a sibling, or beside its parent's own code. */
+  isCrowded = false;
+  /** Its parent's activity, how many of its own children are running, and the first of them. */
+  #host: Activity | undefined;
+  #guests = 0;
+  #firstGuest: Activity | undefined;
   /** How many children and transactions it must still wait for. */
   #busy = 0;
   /** What a rollback or closing hook has started, and must wait for. */
@@ -37,6 +43,21 @@ export class Activity {
     this.begun = true;
   }
 
+  /** A child's code is about to run. */
+  admit(child: Readonly<Activity>): void {
+    const guest = child as Activity;
+    guest.#host = this;
+    guest.isCrowded = this.#guests > 0;
+    this.intrude();
+    if (this.#guests++ === 0) this.#firstGuest = guest;
+  }
+
+  /** Other code is using the context, whichever children are running. */
+  intrude(): void {
+    const first = this.#firstGuest;
+    if (first && !first.ended) first.isCrowded = true;
+  }
+
   keepCall(call: Promise<unknown>): Promise<unknown> {
     this.call = call;
     return call;
@@ -44,6 +65,7 @@ export class Activity {
 
   end(): void {
     this.launched = this.ended = true;
+    if (this.#host) this.#host.#guests--;
     this.announce("ended");
   }
 

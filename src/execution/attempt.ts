@@ -31,6 +31,8 @@ export class Attempt {
   #errors: Errors | undefined;
   /** How many children of each name it has started, which numbers their slots. */
   #tally: Map<string, number> | undefined;
+  /** The labels of its children, each with the slot of the stage that has it. */
+  #labels: Map<string, string | undefined> | undefined;
 
   get number(): number {
     return this.earlier.length + 1;
@@ -56,6 +58,7 @@ export class Attempt {
     next.follow(earlier, firstChild);
     next.effects = this.effects?.slice();
     next.#tally = this.#tally && new Map(this.#tally);
+    next.#labels = this.#labels && new Map(this.#labels);
     return next;
   }
 
@@ -95,9 +98,21 @@ export class Attempt {
   /** By name, so that a child left out on a second try does not pass its slot to another. */
   nextSlot(name: string): string {
     this.#tally ??= new Map();
-    const count = (this.#tally.get(name) ?? 0) + 1;
+    const count = this.countOf(name) + 1;
     this.#tally.set(name, count);
     return `${name}#${count}`;
+  }
+
+  countOf(name: string): number {
+    return this.#tally?.get(name) ?? 0;
+  }
+
+  /** Tells whether the label was free. A stage that starts its step again may claim it again. */
+  claim(label: string, slot?: string): boolean {
+    this.#labels ??= new Map();
+    const isFree = !this.#labels.has(label) || (!!slot && this.#labels.get(label) === slot);
+    if (isFree) this.#labels.set(label, slot);
+    return isFree;
   }
 }
 

@@ -8,16 +8,22 @@ import { keysOf } from "./keys.js";
 import { type Pending, perform } from "./pending.js";
 import { broke } from "./review.js";
 import type { Phase } from "./scope.js";
+import { mayBeWithdrawn } from "./withdraw.js";
 
 // The parts of one try of `execute()`.
 
 export function execute(execution: Execution): unknown {
   const { command, plan, workspace, undo } = execution;
   execution.handOut();
-  if (!workspace.input && !undo.found && execution.hasRollback) {
+  if (!undo.found && execution.hasRollback && (!workspace.input || notesWrites(execution))) {
     undo.noteFound(new Snapshot(workspace.context));
   }
   return plan.steps ? plan.steps(execution) : methodsOf(command).execute();
+}
+
+/** Whether what it writes must be known, although schemas keep its input and output. */
+function notesWrites(execution: Execution): boolean {
+  return execution.plan.rollbackIfUnsure || mayBeWithdrawn(execution);
 }
 
 /** Takes the value of `execute()`, and tells whether that is a success. */
@@ -52,6 +58,27 @@ export function finishWork(execution: Execution): void {
   if (!place.parent) place.run.journal?.succeeded(execution);
 }
 
+/** A try that has not succeeded may have done its work all the same, unless it has said no. */
+export function doubtWork(execution: Execution): void {
+  const { plan, outcome, undo } = execution;
+  if (!plan.rollbackIfUnsure) return;
+  if (outcome.status === "error" && !execution.isSuspended) undo.doubt(execution.transaction);
+  noteLeft(execution);
+}
+
+/** After the last try, work that is in doubt counts as done. Its output is just what it wrote. */
+export function finishUnsure(execution: Execution): void {
+  const { place, undo, attempt } = execution;
+  if (!undo.isUnsure || undo.work !== "none" || execution.isSuspended) return;
+  const { found, left } = undo;
+  const written = found && left ? found.changesTo(left) : [];
+  attempt.keepOutput({
+    value: Object.fromEntries(written.map((key) => [key, left?.held(key).value])),
+  });
+  undo.finish(place.run.nextFinish(), undo.transaction, true);
+  keysOf(execution)?.finished(execution);
+}
+
 export function checkOutput(execution: Execution): Pending {
   return execution.plan.contract.hasOutput
     ? perform(execution, parseOutput, acceptOutput, outputThrew)
@@ -59,14 +86,18 @@ export function checkOutput(execution: Execution): Pending {
 }
 
 function parseOutput(execution: Execution): unknown {
-  return execution.plan.contract.parseOutput(execution.handOut());
+  const { contract } = execution.plan;
+  const context = execution.handOut();
+  return (
+    execution.workspace.inherited?.parseOutput(contract, context) ?? contract.parseOutput(context)
+  );
 }
 
 function acceptOutput(execution: Execution, given: unknown): undefined {
   const parsed = given as Parsed;
-  if (!parsed.issues) return void execution.attempt.keepOutput(parsed);
-  execution.settle(broke(execution, "its output", parsed.issues));
-  noteLeft(execution);
+  if (parsed.issues) execution.settle(broke(execution, "its output", parsed.issues));
+  else execution.attempt.keepOutput(parsed);
+  if (parsed.issues || notesWrites(execution)) noteLeft(execution);
 }
 
 function outputThrew(execution: Execution, thrown: unknown): undefined {

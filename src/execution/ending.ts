@@ -4,6 +4,7 @@ import type { Execution } from "./execution.js";
 import { caught, passUp, standingFault, stopIfLost, suppress } from "./faults.js";
 import { type Hooks, methodsOf } from "./hooks.js";
 import { type Pending, perform } from "./pending.js";
+import { withdraw } from "./withdraw.js";
 
 /** Decides whether a step's fault stops its parent. A call's is for its caller to judge. */
 export function judgeStep(step: Execution, verdict: Verdict): Pending {
@@ -23,15 +24,13 @@ export function judgeStep(step: Execution, verdict: Verdict): Pending {
 
 /** Hands the command's changes, its fault and the context back. It throws only under `rethrow`. */
 export function end(execution: Execution): Hooks | undefined {
-  const { plan, place, workspace, attempt } = execution;
+  const { place, workspace } = execution;
   const { verdict } = execution.outcome;
   const { parent, placement, run } = place;
   execution.end();
 
-  if (!verdict && plan.contract.hasOutput) {
-    stateOf(workspace.context).branch?.publish(plan.contract.outputKeys(attempt.output?.value));
-  }
-  if (!verdict) workspace.branch?.publishRenamed();
+  if (!verdict) publishOutput(execution);
+  else if (parent && !verdict.stopsParent && !execution.isSuspended) withdraw([execution]);
   if (!placement.grouped) workspace.branch?.merge();
 
   if (!parent) run.end();
@@ -50,6 +49,16 @@ export function end(execution: Execution): Hooks | undefined {
     throw verdict.thrown;
   }
   return execution.command;
+}
+
+/** A declared output leaves its branch even if unchanged, unless it is known to be another step's. */
+function publishOutput({ plan: { contract }, workspace, attempt }: Execution): void {
+  workspace.branch?.publishRenamed();
+  const branch = contract.hasOutput && stateOf(workspace.context).branch;
+  if (!branch) return;
+  for (const key of contract.outputKeys(attempt.output?.value)) {
+    if (contract.inputKeys.includes(key) || !branch.guards(key)) branch.publish(key);
+  }
 }
 
 /** Passes a step's fault up. The parent's first fault stands, unless that would hide this one. */

@@ -49,8 +49,8 @@ export class CommandState {
     public scope: Scope,
     /** The command that was using the context when this one was made. */
     readonly caller: Execution | undefined,
-    /** What its constructor was given. */
-    readonly given: unknown,
+    /** What its constructor was given. Only a root keeps it. */
+    public given: unknown,
   ) {
     this.workspace = new Workspace(context);
     this.place = new Place(this);
@@ -113,15 +113,18 @@ export class CommandState {
     return errors;
   }
 
-  /**
-   * A context, for the user's code. Handing it out makes this command the parent of the next call
-   * with it, so this is also done before any of the command's code runs.
-   */
+  /** A context, for the user's code. */
   handOut(context = this.workspace.context): SharedContext {
+    this.activity.intrude();
+    this.claimContext(context);
+    return this.#lenses ? this.#through(this.#lenses, context) : context;
+  }
+
+  /** Makes this command the parent of the next call with the context, as all its code needs. */
+  claimContext(context = this.workspace.context): void {
     const { activity } = this;
     const mayCall = activity.isActive || (activity.launched && !this.place.run.ended);
     if (mayCall) stateOf(context).handTo(this);
-    return this.#lenses ? this.#through(this.#lenses, context) : context;
   }
 
   #through(lenses: readonly Lens<Execution>[], context: SharedContext): SharedContext {
@@ -139,7 +142,9 @@ export class CommandState {
 
   /** Makes it a child of `parent`, in `parent`'s run. */
   join(parent: Execution, placement: Placement, index?: number): void {
-    this.place.join(parent, placement, placement.slot ?? parent.slotFor(this.plan.name), index);
+    const slot = placement.slot ?? parent.attempt.nextSlot(parent.phase + this.plan.name);
+    this.place.join(parent, placement, slot, index);
+    this.given = undefined;
     this.workspace.share();
     this.scope = parent.scope;
     this.#lenses = (parent as CommandState).#lenses;
@@ -148,11 +153,11 @@ export class CommandState {
     if (!this.place.detached) this.cancellation = parent.cancellation;
   }
 
-  /** A child of a rollback or closing hook belongs to one try, and so has that try's generation. */
-  slotFor(name: string): string {
+  /** What a child's slot starts with. That of a rollback or closing hook belongs to one try. */
+  get phase(): string {
     const { work, generation } = this.undo;
     const phase = work === "undoing" ? "undo" : this.isCleaningUp ? "after" : "";
-    return this.attempt.nextSlot(phase ? `${phase}${generation || ""}:${name}` : name);
+    return phase && `${phase}${generation || ""}:`;
   }
 
   /** Children that start from now on inherit `scope`. */
@@ -198,7 +203,7 @@ export class CommandState {
   restart(opening: Readonly<Attempt>): void {
     const earlier = [...this.attempt.earlier, this.outcome.verdict?.reason ?? ""];
     this.attempt = opening.fork(earlier, this.place.children.length);
-    this.undo = new Undo();
+    this.undo = this.undo.next();
     this.outcome.retract();
   }
 

@@ -47,9 +47,10 @@ export abstract class Hooks {
 
   /**
    * Undoes a successful `execute()` when a later fault interrupts the command or an ancestor.
-   * `databaseUndone` says that a transaction has already dropped its writes.
+   * `databaseUndone` says that a transaction has already dropped its writes. Under
+   * `rollbackIfUnsure`, `unsure` says that no try has succeeded, but one may have done its work.
    */
-  protected rollback(_circumstances: { databaseUndone: boolean }): unknown {
+  protected rollback(_circumstances: { databaseUndone: boolean; unsure?: true }): unknown {
     return;
   }
 

@@ -6,10 +6,11 @@ import { end } from "./ending.js";
 import type { Execution } from "./execution.js";
 import { defect, faultOf, fromErrors, isStopped } from "./faults.js";
 import { methodsOf, unwritten } from "./hooks.js";
-import { keysOf } from "./keys.js";
+import { keysOf, useKey } from "./keys.js";
 import { lifecycle } from "./lifecycle.js";
 import type { Pending } from "./pending.js";
-import type { Work } from "./undo.js";
+import type { Collected, Work } from "./undo.js";
+import { mayBeWithdrawn } from "./withdraw.js";
 
 // All that a keeper of runs needs of the engine: it is told what happens, saves a command's state,
 // and gives that back in another process.
@@ -70,6 +71,8 @@ export interface Saved {
   databaseUndone?: true;
   generation?: number;
   usedKey?: true;
+  unsure?: true;
+  collected?: readonly Collected[];
   input?: { value: unknown };
   output?: { value: unknown };
   /** The context before and after `execute()`. */
@@ -87,20 +90,23 @@ export function save(execution: Execution): Saved {
   if (undo.work !== "none") saved.work = undo.work === "undoing" ? "done" : undo.work;
   if (undo.generation) saved.generation = undo.generation;
   if (undo.usedKey) saved.usedKey = true;
+  if (undo.isUnsure) saved.unsure = true;
+  if (undo.collected && execution.place.parent) saved.collected = undo.collected;
   if (attempt.earlier.length > 0) saved.failedAttempts = attempt.earlier;
   if (attempt.result !== undefined) saved.result = attempt.result;
 
   const isOwed = (saved.work === "done" || saved.work === "stuck") && execution.hasRollback;
-  if (isOwed || !activity.ended) {
-    if (workspace.input) saved.input = workspace.input;
+  if (workspace.input && (isOwed || !activity.ended)) saved.input = workspace.input;
+  // What an undone step wrote may yet have to be taken back.
+  if (isOwed || !activity.ended || (saved.work === "undone" && mayBeWithdrawn(execution))) {
     if (undo.found) saved.found = { ...undo.found.toContext() };
+    if (undo.left) saved.left = { ...undo.left.toContext() };
   }
   if (isOwed) {
     saved.undoOrder = undo.order;
     // A transaction that is open dies with this process.
     if (undo.transaction && !undo.transaction.isDurable) saved.databaseUndone = true;
     if (attempt.output) saved.output = attempt.output;
-    if (undo.left) saved.left = { ...undo.left.toContext() };
   }
   return saved;
 }
@@ -130,11 +136,13 @@ export function restore(execution: Execution, saved: Saved, around: Surroundings
   outcome.overrule(around.verdict);
 
   undo.takeKey(saved.generation ?? 0);
-  if (saved.usedKey) undo.useKey();
+  if (saved.usedKey) useKey(execution);
+  if (saved.unsure) undo.doubt(undefined);
+  for (const collected of saved.collected ?? []) undo.noteCollected(collected);
   undo.noteFound(saved.found && new Snapshot(saved.found));
   undo.noteLeft(saved.left && new Snapshot(saved.left));
   if (saved.work) {
-    undo.finish(saved.undoOrder ?? 0, saved.databaseUndone && DROPPED);
+    undo.finish(saved.undoOrder ?? 0, saved.databaseUndone && DROPPED, saved.unsure);
     undo.become(saved.work);
     place.run.reach(0, undo.order);
   }
@@ -151,14 +159,16 @@ export interface Parked {
   failedAttempts?: readonly string[] | undefined;
   notBefore?: number | undefined;
   deadline?: number | undefined;
+  unsure?: boolean | undefined;
 }
 
 export function unpark(
   execution: Execution,
-  { failedAttempts, notBefore, deadline }: Parked,
+  { failedAttempts, notBefore, deadline, unsure }: Parked,
 ): void {
   const { attempt, resumed } = execution;
   if (failedAttempts && !resumed) attempt.follow(failedAttempts, 0);
+  if (unsure) execution.undo.doubt(undefined);
   if (deadline) execution.setDeadline(deadline);
   execution.resume({ isOpened: resumed?.isOpened ?? false, notBefore });
 }

@@ -9,13 +9,18 @@ interface Tries {
   readonly all: Execution[];
 }
 
+export interface KeyChanges {
+  lists?: [path: string, prints: string[]][];
+  used?: [path: string, generation: number][];
+}
+
 export function cmdIdOf(execution: Execution): string {
   return execution.scope.cmdId ?? execution.place.run.id;
 }
 
 /** The run's id, the command's place in it and, once its work has been undone, how often. */
 export function idempotencyKeyOf({ place, undo }: Execution): string {
-  return cmdIdOf(place.run.root) + place.path + (undo.generation ? `~${undo.generation}` : "");
+  return cmdIdOf(place.run.root) + place.keyPath + (undo.generation ? `~${undo.generation}` : "");
 }
 
 /**
@@ -27,13 +32,15 @@ export function idempotencyKeyOf({ place, undo }: Execution): string {
  */
 export class Keys {
   readonly #byPath = new Map<string, Tries>();
-  /** For each loop, a digest of the entry that has had each of its slots. */
-  readonly #lists = new Map<string, readonly number[]>();
-  readonly #changedLists: [path: string, digests: readonly number[]][] = [];
+  /** For each loop with no `key`, the print of the entry that has had each of its slots. */
+  readonly #lists = new Map<string, string[]>();
+  /** For each key that was read where a loop could pass it to another entry, its generation then. */
+  readonly #used = new Map<string, number>();
+  readonly #changed = { lists: new Set<string>(), used: new Set<string>() };
 
   /** Gives a try its key. It waits for an earlier try's undo, which may change the key. */
   claim(execution: Execution): Pending {
-    const tries = this.#triesAt(execution.place.path);
+    const tries = this.#triesAt(execution.place.keyPath);
     const undoing = tries.all.find(({ undo }) => undo.work === "undoing");
     if (undoing) return Promise.resolve(undoing.undo.running).then(() => this.claim(execution));
     execution.undo.takeKey(tries.generation);
@@ -42,7 +49,7 @@ export class Keys {
   }
 
   list(execution: Execution): void {
-    const { all } = this.#triesAt(execution.place.path);
+    const { all } = this.#triesAt(execution.place.keyPath);
     if (!all.includes(execution)) all.push(execution);
   }
 
@@ -76,7 +83,7 @@ export class Keys {
    * charge, say. Any other undo runs again, since a slow request may have done the work anew.
    */
   isUndoneAlready(execution: Execution): boolean {
-    if (!execution.undo.usedKey) return false;
+    if (!execution.undo.usedKey || execution.undo.isUnsure) return false;
     return this.#sharing(execution).some((other) => {
       const { usedKey, work, undoneBy } = other.undo;
       const left = usedKey && work === "undone" && undoneBy === "output" && leftBy(other);
@@ -88,7 +95,7 @@ export class Keys {
   undone(execution: Execution): void {
     const { place, undo } = execution;
     const hasLaterTry = this.#sharing(execution).some((other) => other.place.index > place.index);
-    if (undo.usedKey || !hasLaterTry) this.reach(place.path, undo.generation + 1);
+    if (undo.usedKey || !hasLaterTry) this.reach(place.keyPath, undo.generation + 1);
   }
 
   reach(path: string, generation: number): void {
@@ -97,21 +104,43 @@ export class Keys {
   }
 
   generationAt(path: string): number {
-    return this.#triesAt(path).generation;
+    return this.#byPath.get(path)?.generation ?? 0;
   }
 
-  listAt(path: string): readonly number[] | undefined {
-    return this.#lists.get(path);
+  use(path: string, generation: number): void {
+    if (this.#used.get(path) === generation || !/[.#]\d/.test(path)) return;
+    this.#used.set(path, generation);
+    this.#changed.used.add(path);
   }
 
-  keepList(path: string, digests: readonly number[]): void {
-    this.#lists.set(path, digests);
-    this.#changedLists.push([path, digests]);
+  /** The numbers that follow `prefix` in the keys under which work may stand. */
+  standingUnder(prefix: string): Set<number> {
+    const numbers = new Set<number>();
+    for (const [path, generation] of this.#used) {
+      if (!path.startsWith(prefix) || generation < this.generationAt(path)) continue;
+      numbers.add(Number.parseInt(path.slice(prefix.length), 10));
+    }
+    return numbers;
   }
 
-  /** The lists that have been kept since this was last asked. */
-  takeChangedLists(): [path: string, digests: readonly number[]][] {
-    return this.#changedLists.splice(0);
+  listAt(path: string): string[] {
+    return this.#lists.get(path) ?? [];
+  }
+
+  keepList(path: string, prints: string[]): void {
+    this.#lists.set(path, prints);
+    this.#changed.lists.add(path);
+  }
+
+  /** The lists that have been kept, and the keys used, since this was last asked. */
+  takeChanges(): KeyChanges {
+    const { lists, used } = this.#changed;
+    const changes: KeyChanges = {};
+    if (lists.size > 0) changes.lists = [...lists].map((path) => [path, [...this.listAt(path)]]);
+    if (used.size > 0) changes.used = [...used].map((path) => [path, this.#used.get(path) ?? 0]);
+    lists.clear();
+    used.clear();
+    return changes;
   }
 
   #triesAt(path: string): Tries {
@@ -121,10 +150,17 @@ export class Keys {
   }
 
   #sharing(execution: Execution): Execution[] {
-    return this.#triesAt(execution.place.path).all.filter(
+    return this.#triesAt(execution.place.keyPath).all.filter(
       (other) => other !== execution && other.undo.generation === execution.undo.generation,
     );
   }
+}
+
+/** Notes that a try's work is under its key. */
+export function useKey({ undo, place }: Execution): void {
+  undo.useKey();
+  const mayMove = place.mayRepeat || place.run.journal;
+  if (mayMove && undo.work !== "undoing") place.run.keys.use(place.keyPath, undo.generation);
 }
 
 /** The keys of a command's run, if its key can ever change: it has an undo, and may run again. */

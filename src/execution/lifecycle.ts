@@ -1,4 +1,4 @@
-import { checkOutput, execute, finishWork, takeReturned } from "./body.js";
+import { checkOutput, doubtWork, execute, finishUnsure, finishWork, takeReturned } from "./body.js";
 import { closingHook, runEffects } from "./closing.js";
 import { judgeStep } from "./ending.js";
 import type { Execution } from "./execution.js";
@@ -66,6 +66,7 @@ export async function lifecycle<Value = undefined>(
     waiting = activity.idle();
     if (waiting) await waiting;
     if (succeeded) finishWork(execution);
+    else doubtWork(execution);
     waiting = succeeded ? checkOutput(execution) : undefined;
     if (waiting) await waiting;
   }
@@ -80,6 +81,7 @@ export async function lifecycle<Value = undefined>(
   if (outcome.verdict) {
     waiting = review(execution);
     if (waiting) await waiting;
+    if (!activity.abandoned) finishUnsure(execution);
     waiting = rollBackAtEnd(execution);
     if (waiting) await waiting;
   }

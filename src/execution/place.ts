@@ -13,6 +13,8 @@ export interface Placement {
   readonly role: Role;
   /** Without one, it takes the next for its name. */
   readonly slot?: string | undefined;
+  /** What stands for the slot in its `idempotencyKey`, where it was given a `key`. */
+  readonly label?: string | undefined;
   /** One of several, whose faults and branches are left to the code that runs them all. */
   readonly grouped?: boolean | undefined;
   /** The class whose declared failures count as its own: the one that it replaces, say. */
@@ -37,6 +39,7 @@ export class Place {
   mayRepeat: boolean;
   #run: Run | undefined;
   #path: string | undefined;
+  #keyPath: string | undefined;
 
   constructor(private readonly owner: Execution) {
     this.mayRepeat = owner.plan.retry !== undefined;
@@ -49,14 +52,23 @@ export class Place {
 
   /** The slots from the root down to it. */
   get path(): string {
-    if (this.#path !== undefined || !this.parent) return this.#path ?? "";
+    this.#path ??= this.#pathBy((each) => each.#path, false);
+    return this.#path;
+  }
+
+  /** The same with labels for the slots that have one: its part of an `idempotencyKey`. */
+  get keyPath(): string {
+    this.#keyPath ??= this.#pathBy((each) => each.#keyPath, true);
+    return this.#keyPath;
+  }
+
+  #pathBy(known: (place: Place) => string | undefined, byLabel: boolean): string {
     let below = "";
     let each: Place = this;
-    for (; each.parent && each.#path === undefined; each = each.parent.place as Place) {
-      below = `/${each.slot}${below}`;
+    for (; each.parent && known(each) === undefined; each = each.parent.place as Place) {
+      below = `/${(byLabel && each.placement.label) || each.slot}${below}`;
     }
-    this.#path = (each.#path ?? "") + below;
-    return this.#path;
+    return (known(each) ?? "") + below;
   }
 
   join(parent: Execution, placement: Placement, slot: string, index?: number): void {
@@ -67,6 +79,7 @@ export class Place {
     this.index = this.#run.add(this.owner, index);
     this.depth = above.depth + 1;
     this.slot = slot;
+    this.#path = this.#keyPath = undefined;
     this.detached = parent.isCleaningUp;
     this.mayRepeat ||= above.mayRepeat;
     if (above.children === NO_CHILDREN) above.children = [this.owner];

@@ -24,6 +24,7 @@ export interface Plan extends Readonly<FaultOptions> {
   readonly transactional: boolean;
   readonly retry: RetryOptions | undefined;
   readonly timesOut: boolean;
+  readonly rollbackIfUnsure: boolean;
   /** Whether the class overrides `isOk()`, so that a fault of any status may go no further. */
   readonly judgesItself: boolean;
   readonly defaultFailure: DefaultReason | undefined;

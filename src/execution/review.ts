@@ -19,13 +19,14 @@ export function review(execution: Execution): Pending {
     const first = verdict.adopted ? execution.place.parent : execution;
     return verdict.rethrow ? undefined : askRethrow(execution, verdict, first);
   }
-  const isOwnWord = verdict.origin === execution || verdict.adopted;
-  if (verdict.status !== "failure" || verdict.declared || !isOwnWord) return undefined;
+  if (verdict.status !== "failure") return undefined;
   const { plan, place } = verdict.origin as Execution;
   const contracts =
     plan.failures().get(verdict.reason) ??
     place.placement.standsFor?.failures().get(verdict.reason);
-  return contracts && checkMetadata(execution, verdict, contracts);
+  if (verdict.declared) return checkFit(execution, verdict, contracts ?? [undefined]);
+  const isOwnWord = verdict.origin === execution || verdict.adopted;
+  return isOwnWord && contracts ? checkMetadata(execution, verdict, contracts) : undefined;
 }
 
 /** Asks the option `rethrow` of `first`, and of each command above it, until one matches. */
@@ -54,28 +55,49 @@ function rethrowOf({ plan, scope }: Execution): FaultOptions["rethrow"] {
   return plan.rethrow ?? scope.settings.rethrow;
 }
 
+type Contracts = readonly (Contract | undefined)[];
+
 async function checkMetadata(
   execution: Execution,
   verdict: Verdict,
-  contracts: readonly (Contract | undefined)[],
+  contracts: Contracts,
 ): Promise<void> {
   const { outcome } = execution;
-  const { reason, metadata } = verdict;
-  let issues: readonly Issue[] = [];
   try {
-    for (const contract of contracts) {
-      if (!contract) return verdict.declare(metadata);
-      const parsed = await contract.parseInput(copyOf(metadata ?? {}), false);
-      if (!parsed.issues) return verdict.declare({ ...metadata, ...(parsed.value as object) });
-      issues = parsed.issues;
-    }
+    const issues = await declareBy(verdict, contracts);
+    const what = `the metadata of its failure ${JSON.stringify(verdict.reason)}`;
+    if (issues) outcome.overrule(broke(execution, what, issues));
+    else await checkFit(execution, verdict, contracts);
   } catch (thrown) {
     outcome.retract();
-    return caught(execution, thrown);
+    caught(execution, thrown);
   }
-  outcome.overrule(
-    broke(execution, `the metadata of its failure ${JSON.stringify(reason)}`, issues),
-  );
+}
+
+/** A descendant's failure, which has `met` one contract, may share its reason with another of ours. */
+function checkFit(execution: Execution, verdict: Verdict, met: Contracts): Pending {
+  const own = execution.plan.failures().get(verdict.reason);
+  const isOwn = (each: Contract | undefined): boolean =>
+    !own || own.some((one) => !one || one.terms.inputs[0] === each?.terms.inputs[0]);
+  if (!own || met.every(isOwn)) return undefined;
+  const disown = (): void => verdict.disown();
+  return declareBy(verdict, own).then((issues) => issues && disown(), disown);
+}
+
+/** Declares the failure by the first contract that its metadata meets. With none, gives why. */
+async function declareBy(
+  verdict: Verdict,
+  contracts: Contracts,
+): Promise<readonly Issue[] | undefined> {
+  const { metadata } = verdict;
+  let issues: readonly Issue[] | undefined;
+  for (const contract of contracts) {
+    if (!contract) return void verdict.declare(metadata);
+    const parsed = await contract.parseInput(copyOf(metadata ?? {}), false);
+    if (!parsed.issues) return void verdict.declare({ ...metadata, ...(parsed.value as object) });
+    issues = parsed.issues;
+  }
+  return issues;
 }
 
 /** The verdict on a command that has not kept a promise of its own. */

@@ -1,3 +1,4 @@
+import { finishUnsure } from "./body.js";
 import { cleanUp } from "./cleanup.js";
 import type { Execution } from "./execution.js";
 import { methodsOf } from "./hooks.js";
@@ -74,6 +75,7 @@ export async function undoAll(by: Execution, due: Execution[], saving?: Pending)
     } else {
       await undo.run(() => callRollback(each, by));
       if (journal) await journal.undone(each, by);
+      each.workspace.shelve();
     }
   }
 }
@@ -84,7 +86,8 @@ async function callRollback(execution: Execution, by: Execution): Promise<boolea
   if (journal) await journal.undoing(execution, by);
   if (journal?.lost) return false;
 
-  const circumstances = { databaseUndone: undo.transaction?.isUndone ?? false };
+  const databaseUndone = undo.transaction?.isUndone ?? false;
+  const circumstances = undo.isUnsure ? { databaseUndone, unsure: true } : { databaseUndone };
   const undone = await cleanUp(execution, "rollback", () =>
     methodsOf(command).rollback(circumstances),
   );
@@ -104,7 +107,10 @@ export function abandon(execution: Execution, body: Promise<unknown>): void {
   place.run.leaveWork();
   const undone = activity
     .abandon(body, (child) => inTurn(() => undoAll(execution, dueAmong([child]))))
-    .then(() => inTurn(() => rollBack(execution, kept)));
+    .then(() => {
+      finishUnsure(execution);
+      return inTurn(() => rollBack(execution, kept));
+    });
   place.run.journal?.linger(undone);
 }
 

@@ -77,6 +77,11 @@ export class Run {
         continue;
       }
       Object.freeze(each.command);
+      const { shelf } = each.workspace;
+      if (shelf) {
+        shelf[0]?.freeze();
+        continue;
+      }
       const { context } = each.workspace;
       // A procedure's step may have been made on the context of a run that is still going.
       if (context === retired || (each.caller && each.caller.place.run !== this)) continue;

@@ -36,6 +36,7 @@ export interface FaultOptions {
 export interface Settings extends Readonly<FaultOptions> {
   readonly transaction: TransactionAdapter | undefined;
   readonly maxDepth: number;
+  readonly maxItems: number;
   readonly onSuppressedError: (suppressed: never) => unknown;
 }
 

@@ -32,7 +32,7 @@ export function start(execution: Execution): Promise<unknown> {
   const call = activity.keepCall(startChild(execution, parent));
   if (place.detached) parent.activity.detach(call);
   // A context saved in a variable names the parent again, for the sibling that it starts next.
-  parent.handOut();
+  parent.claimContext();
   return call;
 }
 
@@ -77,7 +77,11 @@ function whyNotStart({ plan, place, scope }: Execution, parent: Execution): stri
 function begin(execution: Execution): Promise<unknown> {
   const waiting = execution.resumed?.isOpened ? undefined : keysOf(execution)?.claim(execution);
   if (waiting) return beginAfter(waiting, execution);
-  execution.place.run.journal?.starting(execution);
+  const { place, plan, activity, workspace, resumed } = execution;
+  if (plan.contract.hasOutput && workspace.isShared && !resumed)
+    workspace.noteInherited(plan.contract);
+  if (!plan.isInline) place.parent?.activity.admit(activity);
+  place.run.journal?.starting(execution);
   execution.outcome.startClock();
   return throughMiddleware(execution);
 }

@@ -1,6 +1,7 @@
 import { Branch, mergeAgain } from "../context/branch.js";
 import type { SharedContext } from "../context/context.js";
 import type { Snapshot } from "../context/snapshot.js";
+import type { Held } from "../context/writes.js";
 import type { Transaction } from "../policies/open-transaction.js";
 
 /**
@@ -9,6 +10,14 @@ import type { Transaction } from "../policies/open-transaction.js";
  */
 export type Work = "none" | "done" | "undoing" | "undone" | "stuck" | "shared";
 
+/** A list that a sequence's loop in `slot` has put under `key`. */
+export interface Collected {
+  readonly key: string;
+  readonly slot: string;
+  readonly before: Held;
+  readonly list: Held;
+}
+
 /** The work of one attempt, and what undoing it needs. */
 export class Undo {
   work: Work = "none";
@@ -16,7 +25,10 @@ export class Undo {
   order = 0;
   /** The transaction in which `execute()` succeeded. */
   transaction: Pick<Transaction, "isUndone" | "isDurable"> | undefined;
-  /** The context before and after `execute()`, where no schema keeps them for `rollback()`. */
+  /** Under `rollbackIfUnsure`: whether a try may have done its work, and none has succeeded since. */
+  isUnsure = false;
+  collected: readonly Collected[] | undefined;
+  /** The context before and after `execute()`: for `rollback()`, and to tell what it wrote. */
   found: Snapshot | undefined;
   left: Snapshot | undefined;
   /** How often the work under its `idempotencyKey` had been undone before this try. */
@@ -44,6 +56,23 @@ export class Undo {
     return this.#recalled[which].context;
   }
 
+  /** That of the next attempt, which answers for any work that may stand. */
+  next(): Undo {
+    const next = new Undo();
+    if (this.isUnsure && this.work === "none") next.doubt(this.transaction);
+    return next;
+  }
+
+  /** Its undo will go by its key, whether or not it got as far as reading that. */
+  doubt(transaction: Undo["transaction"]): void {
+    this.isUnsure = this.usedKey = true;
+    this.transaction = transaction;
+  }
+
+  noteCollected(collected: Collected): void {
+    this.collected = [...(this.collected ?? []), collected];
+  }
+
   takeKey(generation: number): void {
     this.generation = generation;
   }
@@ -66,8 +95,9 @@ export class Undo {
   }
 
   /** From here the work counts as done, so any later fault rolls it back. */
-  finish(order: number, transaction: Undo["transaction"]): void {
+  finish(order: number, transaction: Undo["transaction"], isUnsure = false): void {
     this.work = "done";
+    this.isUnsure = isUnsure;
     this.order = order;
     this.transaction = transaction;
   }

@@ -1,5 +1,8 @@
 import { Branch } from "../context/branch.js";
-import { assign, copyOf, type SharedContext, stateOf } from "../context/context.js";
+import { assign, copyOf, type SharedContext, stateOf, valuesOf } from "../context/context.js";
+import type { Snapshot } from "../context/snapshot.js";
+import type { Contract } from "../contract/contract.js";
+import { Inherited } from "./inherited.js";
 
 /** Gives a view of a context, or of another view, that a command then sees as `this.context`. */
 export type Lens<Viewer> = (viewer: Viewer, context: SharedContext) => SharedContext;
@@ -12,35 +15,64 @@ export class Workspace {
   isShared = false;
   /** What the input schema parsed, once it has. */
   input: { readonly value: unknown } | undefined;
+  inherited: Inherited | undefined;
   /** What a sequence's parsed values have replaced in a context that the user owns. */
   #unparsed: SharedContext | undefined;
   /** The branches that its policies had made in another process, outermost first. */
   #restored: Branch[] | undefined;
 
-  constructor(public context: SharedContext) {}
+  /** Once its context has been shelved: the branches that it is on, innermost first. */
+  shelf: readonly Branch[] | undefined;
+  #context: SharedContext | undefined;
+
+  constructor(context: SharedContext) {
+    this.#context = context;
+  }
+
+  get context(): SharedContext {
+    return this.#context ?? (this.shelf as [Branch])[0].context;
+  }
+
+  /** Lets go of its context until that is read. With no arguments, it does so again. */
+  shelve(branches = this.shelf, common?: Snapshot): void {
+    if (!branches) return;
+    this.shelf = branches;
+    this.#context = this.inherited = undefined;
+    for (const branch of branches) branch.shelve(common);
+  }
 
   share(isShared = true): void {
     this.isShared = isShared;
   }
 
   moveTo(context: SharedContext): void {
-    this.context = context;
+    this.#context = context;
   }
 
   startOn(branch: Branch): void {
     this.branch = branch;
-    this.context = branch.context;
+    this.#context = branch.context;
   }
 
   restore(context: SharedContext, branches: Branch[]): void {
-    this.context = context;
+    this.#context = context;
     this.#restored = branches;
   }
 
   branchOff(): Branch {
     const branch = this.#restored?.shift() ?? Branch.of(this.context);
-    this.context = branch.context;
+    this.#context = branch.context;
+    this.inherited?.watch(branch.context);
     return branch;
+  }
+
+  /** Notes which of a step's output keys are there already, and are not its own input. */
+  noteInherited(contract: Contract): void {
+    const { context, branch } = this;
+    const keys = contract.namedOutputs.filter((key) => key in context && !branch?.gave(key));
+    if (keys.length === 0) return;
+    this.inherited = new Inherited(keys, context);
+    this.inherited.watch(context);
   }
 
   keepInput(parsed: Workspace["input"]): void {
@@ -54,7 +86,7 @@ export class Workspace {
       return;
     }
     if (stateOf(this.context).owned) this.#unparsed = copyOf(this.context);
-    assign(this.context, values);
+    assign(this.context, valuesOf(values));
   }
 
   /** Puts back what `show` replaced, where nobody has changed it since, so it can be parsed again. */

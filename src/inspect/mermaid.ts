@@ -111,7 +111,7 @@ class Chart {
 }
 
 /** ` (optional, address as shipping)` */
-function suffixOf({ optional, output = {} }: StepSettings): string {
+function suffixOf({ optional, output = {} }: Omit<StepSettings, "key">): string {
   const notes = Object.entries(output).map(([key, name]) => `${key} as ${name}`);
   if (optional) notes.unshift("optional");
   return notes.length > 0 ? ` (${notes.join(", ")})` : "";

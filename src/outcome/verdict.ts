@@ -58,6 +58,8 @@ class VerdictRecord {
   rethrow: Rethrow | undefined;
   /** Whether it is a failure that was declared where it began, with metadata as declared. */
   declared = false;
+  /** Whether this command has declared the same reason, with metadata that the failure lacks. */
+  foreign = false;
   wrapped = false;
   /** Whether a halt took it from a child, and so answers for it. */
   adopted = false;
@@ -112,6 +114,10 @@ class VerdictRecord {
     this.declared = true;
     this.metadata = metadata;
     if (this.#fault) Reflect.set(this.#fault, "metadata", metadata);
+  }
+
+  disown(): void {
+    this.foreign = true;
   }
 
   decideRethrow(rethrow: Rethrow): void {

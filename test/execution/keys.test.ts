@@ -192,6 +192,7 @@ test.each([
   ["is in another order", ["a", "a", "b"], ["b", "a", "a"], ["1.3", "1.1", "1.2"]],
   ["has changed in place", ["a", "b"], ["a", "b again"], ["1.1", "1.2"]],
 ])("when a loop's list %s, no entry takes another's key", async (_, first, second, slots) => {
+  suppressed();
   const seen = [];
   const Pay = command("Pay", (self) => seen.push(self.idempotencyKey));
   const inputs = (_, { attempt }) =>

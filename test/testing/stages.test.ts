@@ -47,11 +47,13 @@ test("a fixture holds what a loop, a choice, a compute and a renamed output read
 
 const Same = writing("Same", () => ({ a: 1 }));
 test.each([
-  ["a renamed key that the step did not touch", command("Idle"), { output: { a: "c" } }, { c: 1 }],
+  ["a renamed key that the step did not touch", command("Idle"), { output: { a: "c" } }, {}],
   ["a renamed key over an equal value", Same, { output: { a: "b" } }, { b: 1 }],
   ["an equal value written on a branch", Same, { input: { c: 1 } }, { a: 1 }],
 ])("%s replays as it was recorded", async (_, Step, options, left) => {
   class Flow extends Sequence.step(Step, options) {}
   const { dir } = await record(Flow, { a: 1, b: 1 });
-  expect({ ...(await replayFixture(Flow, { dir })).context }).toMatchObject(left);
+  const { context } = await replayFixture(Flow, { dir });
+  expect({ ...context }).toMatchObject(left);
+  expect(context.c).toBeUndefined();
 });

@@ -3,6 +3,7 @@ import type { CommandType } from "../../command/types.js";
 import { positionOf } from "../../compose/position.js";
 import { branchesAround } from "../../context/branch.js";
 import { type SharedContext, stateOf, type Values } from "../../context/context.js";
+import type { Held } from "../../context/writes.js";
 import { type Execution, withDescendants } from "../../execution/execution.js";
 import { save } from "../../execution/journal.js";
 import { savedFault } from "./faults.js";
@@ -90,7 +91,8 @@ export class Capture {
     saved.ended = true;
     if (this.ledger.dropped.has(execution)) saved.running = true;
     const isUnmerged = execution.place.placement.grouped && !branch?.isMerged;
-    if (withContext || saved.undoOrder || isUnmerged || !execution.place.parent) {
+    const hasWrites = saved.undoOrder || saved.found || saved.collected;
+    if (withContext || hasWrites || isUnmerged || !execution.place.parent) {
       saved.context = this.#context(context);
       if (branch) saved.branch = this.#context(branch.context);
     }
@@ -117,6 +119,7 @@ export class Capture {
     if (parent) {
       saved.parent = parent.place.index;
       saved.slot = slot;
+      if (placement.label) saved.label = placement.label;
       if (placement.role !== "step") saved.role = placement.role;
       if (placement.grouped) saved.grouped = true;
     }
@@ -135,6 +138,13 @@ export class Capture {
     }
     // What cannot be stored here was in a context, and has been named there or has left it.
     for (const values of [saved.found, saved.left]) if (values) this.screening.screen(values);
+    if (saved.collected) {
+      saved.collected = saved.collected.map((each) => ({
+        ...each,
+        before: this.#held(each.before),
+        list: this.#held(each.list),
+      }));
+    }
 
     const { verdict } = execution.outcome;
     if (withFault && verdict && verdict.source !== "pause") saved.fault = this.fault(execution);
@@ -166,15 +176,27 @@ export class Capture {
     const id = this.ledger.note(context, known);
     const saved: SavedContext = { id, values: this.#screened({ ...context }) };
     if (branch) {
-      const { base, merged, published, renames } = branch.save();
+      const { base, merged, published, renames, given, masked } = branch.save();
       saved.outer = this.#context(branch.outer);
       saved.base = this.#screened(base as Values);
       if (merged) saved.merged = true;
       if (published?.length) saved.published = published;
       if (renames) saved.renames = renames;
+      if (given?.length) saved.given = given;
+      if (masked?.length) {
+        saved.masked = masked
+          .filter(([key]) => typeof key === "string")
+          .map(([key, inside, outside]) => [key, this.#held(inside), this.#held(outside)]);
+      }
     }
     this.contexts.push(saved);
     return id;
+  }
+
+  #held(held: Held): Held {
+    const copy = { ...held };
+    this.screening.screen(copy);
+    return copy;
   }
 
   #screened(values: Values): Values {

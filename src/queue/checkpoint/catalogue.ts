@@ -74,10 +74,11 @@ function outlineOf(type: CommandType): unknown {
   const stages = stagesOf(type);
   if (!stages) return nameOf(type);
   const { transactional, retry, timesOut } = planOf(type);
-  const steps = stages.map(({ kind, types, arms = [] }) => [
+  const steps = stages.map(({ kind, types, arms = [], key: own }) => [
     kind,
     ...types.map(outlineOf),
     ...arms.map(({ key, type: arm }) => [key, Boolean(arm)]),
+    ...(own === undefined ? [] : [{ key: typeof own === "function" || String(own) }]),
   ]);
   return [nameOf(type), transactional, Boolean(retry), timesOut, steps];
 }

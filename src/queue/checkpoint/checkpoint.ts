@@ -1,12 +1,14 @@
 import type { Parked } from "../../execution/journal.js";
 import type { SavedCommand, SavedContext, SavedSuppression, Update } from "./format.js";
+import { isDigests, printsOf } from "./format-2.js";
 
 /** Where a job stands: the sum of its records. */
 export class Checkpoint {
   readonly commands = new Map<number, SavedCommand>();
   readonly contexts = new Map<number, SavedContext>();
   readonly keys = new Map<string, number>();
-  readonly lists = new Map<string, readonly number[]>();
+  readonly lists = new Map<string, string[]>();
+  readonly used = new Map<string, number>();
   readonly parked = new Map<string, Parked>();
   suppressed: SavedSuppression[] = [];
   started = 1;
@@ -28,7 +30,10 @@ export class Checkpoint {
     for (const command of update.commands ?? []) this.commands.set(command.index, command);
     for (const context of update.contexts ?? []) this.contexts.set(context.id, context);
     for (const [path, generation] of update.keys ?? []) this.keys.set(path, generation);
-    for (const [path, digests] of update.lists ?? []) this.lists.set(path, digests);
+    for (const [path, generation] of update.used ?? []) this.used.set(path, generation);
+    for (const [path, prints] of update.lists ?? []) {
+      this.lists.set(path, isDigests(prints) ? printsOf(this, path) : prints);
+    }
     for (const [path, parked] of update.parked ?? []) {
       if (parked) this.parked.set(path, parked);
       else this.parked.delete(path);

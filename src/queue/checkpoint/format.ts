@@ -3,6 +3,7 @@ import type { SavedPosition } from "../../compose/position.js";
 import type { SavedBranch } from "../../context/branch.js";
 import type { Values } from "../../context/context.js";
 import type { Parked, Role, Saved } from "../../execution/journal.js";
+import type { KeyChanges } from "../../execution/keys.js";
 import type { FaultStatus, Metadata } from "../../outcome/status.js";
 import type { Source } from "../../outcome/verdict.js";
 
@@ -10,15 +11,13 @@ import type { Source } from "../../outcome/verdict.js";
 // Keys that are empty, false or zero are left out.
 
 /** What has changed since the record before. Each entry replaces any with its index, id or path. */
-export interface Update {
-  /** The job starts again from its input. Only `keys` and `lists` outlast that. */
+export interface Update extends KeyChanges {
+  /** The job starts again from its input. Only `keys`, `lists` and `used` outlast that. */
   anew?: true;
   commands?: SavedCommand[];
   contexts?: SavedContext[];
   /** The generation of each key that has changed, by the path of its step. */
   keys?: [path: string, generation: number][];
-  /** For each loop that has been asked for its list, a digest of the entry in each slot. */
-  lists?: [path: string, digests: readonly number[]][];
   parked?: [path: string, parked: Parked | null][];
   /** The commands whose failed undos are forgotten, to be tried again. */
   forgiven?: string[];
@@ -33,6 +32,7 @@ export interface SavedCommand extends Saved, SavedPosition {
   /** Its parent's index. */
   parent?: number;
   slot?: string;
+  label?: string;
   /** Unless it is a `step`. */
   role?: Role;
   grouped?: true;

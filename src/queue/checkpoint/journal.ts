@@ -124,12 +124,12 @@ export class JobJournal implements Journal {
   }
 
   async undone(execution: Execution, by: Execution): Promise<void> {
-    const { path, index, run } = execution.place;
+    const { path, keyPath, index, run } = execution.place;
     const isSaved = this.#isSaved(by);
     // Middleware runs again on each worker, so undoing its children shows no progress.
     const isOld = index <= this.records.checkpoint.started;
     const advanced = isOld || (isSaved && isStepSlot(path.split("/")[1] ?? ""));
-    const keys: Update["keys"] = [[path, run.keys.generationAt(path)]];
+    const keys: Update["keys"] = [[keyPath, run.keys.generationAt(keyPath)]];
     await this.append(this.recorder.undo(execution, !isSaved), advanced, { keys });
 
     if (execution.undo.work === "stuck" && !this.lost) await this.#onLateFailure?.();
@@ -153,8 +153,12 @@ export class JobJournal implements Journal {
   async park(execution: Execution, delay: number): Promise<void> {
     const notBefore = Date.now() + delay;
     const parked: [string, Parked][] = [];
-    for (const { place, deadline, attempt } of lineOf(execution)) {
-      const own = place === execution.place && { notBefore, failedAttempts: attempt.earlier };
+    for (const { place, deadline, attempt, undo } of lineOf(execution)) {
+      const own = place === execution.place && {
+        notBefore,
+        failedAttempts: attempt.earlier,
+        ...(undo.isUnsure && { unsure: true }),
+      };
       if (own || deadline) parked.push([place.path, { ...own, ...(deadline && { deadline }) }]);
       this.#wakeAt = Math.min(this.#wakeAt, notBefore, deadline ?? Infinity);
     }

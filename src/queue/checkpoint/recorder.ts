@@ -133,8 +133,7 @@ export class Recorder {
     }
     const update: Update = { commands: capture.commands, started: this.root.place.run.started };
     if (capture.contexts.length > 0) update.contexts = capture.contexts;
-    const lists = this.root.place.run.keys.takeChangedLists();
-    if (lists.length > 0) update.lists = lists;
+    Object.assign(update, this.root.place.run.keys.takeChanges());
     const suppressed = suppressedIn(this.root, this.#suppressed);
     if (suppressed.length > 0) update.suppressed = suppressed;
     this.#suppressed += suppressed.length;

@@ -30,12 +30,11 @@ export class Restoration {
 
   /** Gives the commands whose undos are owed. `root` is new, and on the root's context. */
   rebuild(root: Execution): Execution[] {
-    const { commands, keys, lists, started, contexts } = this.checkpoint;
+    const { commands, keys, lists, used, started, contexts } = this.checkpoint;
     const { run } = root.place;
     run.reach(started, 0);
     for (const [path, generation] of keys) run.keys.reach(path, generation);
-    for (const [path, digests] of lists) run.keys.keepList(path, digests);
-    run.keys.takeChangedLists();
+    for (const [path, prints] of lists) run.keys.keepList(path, [...prints]);
     this.#contexts.set(ROOT_CONTEXT, root.workspace.context);
     for (const { id } of contexts.values()) this.recorder.ledger.note(this.#context(id), id);
 
@@ -43,6 +42,8 @@ export class Restoration {
     const all = [...commands.values()].sort((first, second) => first.index - second.index);
     const made = all.map((saved): [Execution, SavedCommand] => [this.#make(root, saved), saved]);
     for (const [execution, saved] of made) this.#fill(execution, saved);
+    for (const [path, generation] of used) run.keys.use(path, generation);
+    run.keys.takeChanges();
     for (const [execution, saved] of made) {
       if (!saved.ended && !saved.running) this.#resume(execution, saved);
       this.recorder.restored(execution, !saved.running);
@@ -51,7 +52,7 @@ export class Restoration {
   }
 
   #make(root: Execution, saved: SavedCommand): Execution {
-    const { index, slot = "", role = "step", grouped, undoOrder, name } = saved;
+    const { index, slot = "", label, role = "step", grouped, undoOrder, name } = saved;
     const parent = this.#byIndex.get(saved.parent ?? 0);
     let execution = root;
     if (parent) {
@@ -60,7 +61,7 @@ export class Restoration {
         (undoOrder && !saved.unlisted ? this.catalogue.reachable(name) : undefined) ??
         standIn(saved);
       execution = instantiate(type, this.#contextOf(saved, parent));
-      execution.join(parent, { role, slot, grouped }, index);
+      execution.join(parent, { role, slot, label, grouped }, index);
     }
     execution.workspace.moveTo(this.#contextOf(saved, parent ?? root));
     this.#byIndex.set(index, execution);
@@ -99,9 +100,11 @@ export class Restoration {
 
     const started = new Map<string, Execution | undefined>();
     for (const child of place.children.slice(attempt.firstChild)) {
-      const { slot, index } = child.place;
+      const { slot, index, placement } = child.place;
       const startsAgain = this.checkpoint.commands.get(index)?.running;
-      if (isStepSlot(slot)) started.set(slot, startsAgain ? undefined : child);
+      if (!isStepSlot(slot)) continue;
+      started.set(slot, startsAgain ? undefined : child);
+      if (placement.label) attempt.claim(placement.label, slot);
     }
     positionOf(sequence).restore(saved, started);
   }
