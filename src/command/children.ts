@@ -48,7 +48,7 @@ function spawnByHand(
   { key, output }: StepSettings,
   input: Values | undefined,
 ): Execution {
-  const placed = placeChild(parent, type, placement, key, input);
+  const placed = placeChild(parent, type, placement, key);
   return spawn(parent, type, placed, branchFor(parent, input, output));
 }
 

@@ -1,8 +1,7 @@
-import { valuesOf } from "../context/context.js";
 import type { Execution } from "../execution/execution.js";
-import { defect, stopWith, suppress } from "../execution/faults.js";
+import { defect, stopWith } from "../execution/faults.js";
 import type { Placement } from "../execution/place.js";
-import { digestOf, printOf } from "../execution/prints.js";
+import { digestOf } from "../execution/prints.js";
 import { nameOf } from "./definition.js";
 import type { CommandType } from "./types.js";
 
@@ -35,43 +34,15 @@ export function claimLabel(
   throw stopWith(parent, defect(parent, `${parent.plan.name}: ${twice(type, key)}`));
 }
 
-/** The place of a child that is called by hand, with the `key` and the mapped `input` it has. */
+/** The place of a child that is called by hand, and may have a `key`. */
 export function placeChild(
   parent: Execution,
   type: CommandType,
   placement: Placement,
   key: StepKey | undefined,
-  input: object | undefined,
 ): Placement {
-  const { mayRepeat, run } = parent.place;
-  if (key !== undefined) {
-    const label = parent.phase + labelOf(type, key);
-    claimLabel(parent, type, key, label);
-    return { ...placement, slot: `#${label}`, label };
-  }
-  if (input && (mayRepeat || run.journal)) compareInput(parent, parent.phase + nameOf(type), input);
-  return placement;
-}
-
-/** With no `key`, children go by their order, which shifts when a retry's loop leaves one out. */
-function compareInput(parent: Execution, name: string, input: object): void {
-  const { keys } = parent.place.run;
-  const path = `${parent.place.keyPath}/${name}#`;
-  const prints = keys.listAt(path);
-  const at = parent.attempt.countOf(name);
-  const print = printOf(valuesOf(input));
-  if (prints[at] === print) return;
-
-  if (prints[at] && keys.standingUnder(path).has(at + 1)) {
-    const message = (why: string): string =>
-      `${parent.plan.name}: ${name} ${why}: give the option "key"`;
-    if (prints.includes(print)) {
-      throw stopWith(parent, defect(parent, message("would take another step's idempotencyKey")));
-    }
-    const why = "has another input than when it used its idempotencyKey";
-    suppress(parent, "execute", new Error(message(why)));
-  }
-  while (prints.length < at) prints.push("");
-  prints[at] = print;
-  keys.keepList(path, prints);
+  if (key === undefined) return placement;
+  const label = parent.phase + labelOf(type, key);
+  claimLabel(parent, type, key, label);
+  return { ...placement, slot: `#${label}`, label };
 }

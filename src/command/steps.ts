@@ -101,6 +101,10 @@ export function doubleOf(parent: Execution, type: CommandType): CommandType | un
   if (!replace || replace.has(type)) return replace?.get(type) as CommandType | undefined;
   const variant = variantOf(type);
   const double = variant && doubleOf(parent, variant[0]);
+  // A double may run the real class that way.
+  for (let each: Execution | undefined = parent; double && each; each = each.place.parent) {
+    if (each.plan.type === double) return undefined;
+  }
   return double && derive(double, variant[1]);
 }
 

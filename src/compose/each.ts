@@ -64,7 +64,7 @@ export function eachStage(where: string, type: CommandType, options: object = {}
       // A journal knows each context by the object that it is, so a job's items keep theirs.
       const common = !place.run.journal && new Snapshot(workspace.context, true);
       const list = new Array<Values | undefined>(collect ? entries.length : 0);
-      await new Group(sequence, position, {
+      const steps = await new Group(sequence, position, {
         name: "loop",
         count: entries.length,
         concurrency,
@@ -84,7 +84,8 @@ export function eachStage(where: string, type: CommandType, options: object = {}
 
       const before = heldIn(workspace.context, collect);
       sequence.handOut()[collect] = list;
-      undo.noteCollected({ key: collect, slot: position.slot(), before, list: { value: list } });
+      const items = Array.from(steps, (item) => item?.place.index ?? 0);
+      if (place.parent) undo.noteCollected({ key: collect, items, before, list: { value: list } });
     },
   };
 }

@@ -64,7 +64,8 @@ export function numberedList(sequence: Execution, position: Position, entries: V
   );
 
   if (isDoubtful) {
-    const why = 'they have changed since an item used its idempotencyKey: give the option "key"';
+    const why =
+      'they cannot be matched with those that used their idempotencyKeys before: give the option "key"';
     if (own.length !== earlier.length) throw refusal(sequence, why);
     suppress(sequence, "execute", new Error(about(sequence, why)));
   }

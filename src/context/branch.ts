@@ -32,7 +32,7 @@ export class Branch {
   /** The keys that count as written, even if they hold what they did before. */
   #published: readonly string[] = NONE;
   /** The keys of a mapped `input` or a loop's entry. */
-  #given: readonly string[] = NONE;
+  given: readonly string[] = NONE;
   /** The keys that it came with, and whose writes are noted. */
   #watched: readonly string[] = NONE;
   #masked: readonly Masked[] = NONE;
@@ -43,7 +43,7 @@ export class Branch {
     outer: SharedContext,
     context: SharedContext,
     base: Snapshot,
-    private readonly renames: Renames | undefined,
+    readonly renames: Renames | undefined,
   ) {
     const around = stateOf(outer).branch;
     this.#outer = around ?? outer;
@@ -57,7 +57,7 @@ export class Branch {
   static of(outer: SharedContext, given?: object, renames?: Renames): Branch {
     const base = new Snapshot(outer, true);
     const branch = new Branch(outer, base.toContext(), base, renames);
-    if (given) branch.#given = branch.show(given);
+    if (given) branch.given = branch.show(given);
     else branch.watch();
     return branch;
   }
@@ -68,7 +68,7 @@ export class Branch {
     branch.#merged = merged;
     branch.#published = published;
     branch.#masked = masked;
-    branch.#given = saved.given ?? NONE;
+    branch.given = saved.given ?? NONE;
     branch.watch();
     return branch;
   }
@@ -79,7 +79,7 @@ export class Branch {
       merged: this.#merged,
       published: this.#published,
       renames: this.renames,
-      given: this.#given,
+      given: this.given,
       masked: this.#masked,
     };
   }
@@ -125,20 +125,20 @@ export class Branch {
     if (!this.#published.includes(key)) this.#published = this.#published.concat(key);
   }
 
-  gave(key: string): boolean {
-    return this.#given.includes(key);
-  }
-
   /** Whether a key that nobody has written holds a value from outside, which must not be passed on. */
   guards(key: string): boolean {
-    if (!this.#watched.includes(key) || this.gave(key)) return false;
-    const isStepsOwn = this.renames || this.#given !== NONE;
+    if (!this.#watched.includes(key) || this.given.includes(key)) return false;
+    const isStepsOwn = this.renames || this.given !== NONE;
     return !!isStepsOwn || !(this.#outer instanceof Branch) || this.#outer.guards(key);
   }
 
-  /** Publishes what it was given under a key that has another name outside. */
-  publishRenamed(): void {
-    for (const key in this.renames) if (this.gave(key)) this.publish(key);
+  /** Publishes what it was given under a key that has another name outside. Gives those unwritten. */
+  publishRenamed(): readonly string[] {
+    if (!this.renames) return NONE;
+    const keys = Object.keys(this.renames);
+    for (const key of keys) if (this.given.includes(key)) this.publish(key);
+    const written = this.written();
+    return keys.filter((key) => !Object.hasOwn(written, key));
   }
 
   /** The keys added, changed or deleted since the branch was made or last merged. */
@@ -203,7 +203,7 @@ export class Branch {
     this.#common = common;
     this.#context = new Snapshot(this.#context, true).shrink(common);
     this.#base.shrink(common);
-    this.#watched = this.#given = this.#published = NONE;
+    this.#watched = this.given = this.#published = NONE;
   }
 
   /** Freezes its context, now or when that is rebuilt. */

@@ -59,12 +59,13 @@ export class Snapshot {
   }
 
   set(key: PropertyKey, value: unknown): void {
+    if (this.#common) return void this.#values.push(key, value);
     const at = this.#keys.indexOf(key);
     if (at < 0) this.#keys = [...this.#keys, key];
     this.#values[at < 0 ? this.#keys.length - 1 : at] = value;
   }
 
-  /** Keeps only what differs from `common`. It reads as before, and can no longer be `set`. */
+  /** Keeps only what differs from `common`. It reads as before. */
   shrink(common: Snapshot): this {
     if (this.#common) return this;
     const changes = common.changesTo(this).flatMap((key) => {

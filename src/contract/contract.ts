@@ -21,7 +21,7 @@ export class Contract {
   readonly parses: boolean;
   /** The keys that its input schemas, `from` and `requiredIf` name. */
   readonly inputKeys: readonly string[];
-  /** The keys that its output schemas name, and that are not among those. */
+  /** The keys that its output schemas name. */
   readonly namedOutputs: readonly string[];
   readonly #inputs: Schema[];
   readonly #outputs: Schema[];
@@ -53,9 +53,7 @@ export class Contract {
     const keys = [...inputs.flatMap((schema) => schema.keys), ...named];
     this.#read = isClosed ? keys : undefined;
     this.inputKeys = [...keys, ...sources];
-    this.namedOutputs = this.#outputs
-      .flatMap((schema) => schema.keys)
-      .filter((key) => !this.inputKeys.includes(key));
+    this.namedOutputs = this.#outputs.flatMap((schema) => schema.keys);
   }
 
   /**

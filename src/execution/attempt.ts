@@ -98,13 +98,9 @@ export class Attempt {
   /** By name, so that a child left out on a second try does not pass its slot to another. */
   nextSlot(name: string): string {
     this.#tally ??= new Map();
-    const count = this.countOf(name) + 1;
+    const count = (this.#tally.get(name) ?? 0) + 1;
     this.#tally.set(name, count);
     return `${name}#${count}`;
-  }
-
-  countOf(name: string): number {
-    return this.#tally?.get(name) ?? 0;
   }
 
   /** Tells whether the label was free. A stage that starts its step again may claim it again. */

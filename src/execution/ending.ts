@@ -52,13 +52,17 @@ export function end(execution: Execution): Hooks | undefined {
 }
 
 /** A declared output leaves its branch even if unchanged, unless it is known to be another step's. */
-function publishOutput({ plan: { contract }, workspace, attempt }: Execution): void {
-  workspace.branch?.publishRenamed();
+function publishOutput({ plan: { contract }, workspace, attempt, undo }: Execution): void {
   const branch = contract.hasOutput && stateOf(workspace.context).branch;
-  if (!branch) return;
-  for (const key of contract.outputKeys(attempt.output?.value)) {
-    if (contract.inputKeys.includes(key) || !branch.guards(key)) branch.publish(key);
+  if (branch) {
+    for (const key of contract.outputKeys(attempt.output?.value)) {
+      const isOwn = workspace.inherited?.passedOn.includes(key) ?? contract.inputKeys.includes(key);
+      if (isOwn || !branch.guards(key)) branch.publish(key);
+    }
   }
+  // With no schema, only a rename tells that a key is an output.
+  const unwritten = workspace.branch?.publishRenamed();
+  if (unwritten) for (const key of unwritten) undo.left?.set(key, undefined);
 }
 
 /** Passes a step's fault up. The parent's first fault stands, unless that would hide this one. */

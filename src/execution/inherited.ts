@@ -1,3 +1,4 @@
+import { branchesAround } from "../context/branch.js";
 import { copyOf, SharedContext } from "../context/context.js";
 import { watchWrite } from "../context/writes.js";
 import type { Contract } from "../contract/contract.js";
@@ -6,6 +7,8 @@ import { firstKeyOf } from "../contract/shape.js";
 
 /** The output keys that held an earlier step's value when a step began, until it writes them. */
 export class Inherited {
+  /** Those that it has not written, and that its schema cannot do without. */
+  passedOn: readonly string[] = [];
   readonly #values: Map<string, unknown>;
 
   constructor(keys: readonly string[], context: SharedContext) {
@@ -20,22 +23,27 @@ export class Inherited {
     this.#values.delete(key);
   }
 
-  /** Parses the step's output without them, but for those that its schema cannot do without. */
+  /** Parses the step's output without them. One that is required stays, unless it is renamed. */
   parseOutput(contract: Contract, context: SharedContext): Parsing {
     const live = SharedContext.behind(context) as SharedContext;
+    const all = [...this.#values].flatMap(([key, was]) => (Object.is(live[key], was) ? key : []));
+    const mayStay = (key: string): boolean =>
+      contract.inputKeys.includes(key) ||
+      !branchesAround(live).some((branch) => branch.renames?.[key] && branch.guards(key));
+
     const without = (keys: readonly string[]): Parsing => {
+      this.passedOn = all.filter((key) => !keys.includes(key));
       if (keys.length === 0) return contract.parseOutput(context);
       const own = copyOf(live);
       for (const key of keys) delete own[key];
       return andThen(contract.parseOutput(own), (parsed) => {
         if (!parsed.issues) return parsed;
         const named = parsed.issues.map(firstKeyOf);
-        const others = keys.filter((key) => !named.includes(key));
-        return without(others.length < keys.length ? others : []);
+        const isNamed = keys.some((key) => named.includes(key));
+        const out = keys.filter((key) => !mayStay(key) || (isNamed && !named.includes(key)));
+        return out.length < keys.length ? without(out) : parsed;
       });
     };
-    return without(
-      [...this.#values].flatMap(([key, was]) => (Object.is(live[key], was) ? key : [])),
-    );
+    return without(all);
   }
 }

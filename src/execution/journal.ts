@@ -91,7 +91,7 @@ export function save(execution: Execution): Saved {
   if (undo.generation) saved.generation = undo.generation;
   if (undo.usedKey) saved.usedKey = true;
   if (undo.isUnsure) saved.unsure = true;
-  if (undo.collected && execution.place.parent) saved.collected = undo.collected;
+  if (undo.collected) saved.collected = undo.collected;
   if (attempt.earlier.length > 0) saved.failedAttempts = attempt.earlier;
   if (attempt.result !== undefined) saved.result = attempt.result;
 

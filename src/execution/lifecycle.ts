@@ -9,6 +9,7 @@ import { isThenable, type Pending } from "./pending.js";
 import { needsSavepoint, openSavepoint, underPolicies } from "./policies.js";
 import { review } from "./review.js";
 import { rollBackAtEnd } from "./rollback.js";
+import { checkShift } from "./shifting.js";
 
 /**
  * How much of the lifecycle to run. A policy asks for one `attempt` at a time. A command that was
@@ -43,6 +44,7 @@ export async function lifecycle<Value = undefined>(
     if (waiting) await waiting;
     waiting = parseInput(execution);
     if (waiting) await waiting;
+    checkShift(execution);
     waiting = openingHook(execution, "execute", hooks.validate);
     if (waiting) await waiting;
     rejectErrors(execution);

@@ -89,12 +89,13 @@ async function declareBy(
   verdict: Verdict,
   contracts: Contracts,
 ): Promise<readonly Issue[] | undefined> {
-  const { metadata } = verdict;
+  const metadata = verdict.said ?? verdict.metadata;
   let issues: readonly Issue[] | undefined;
   for (const contract of contracts) {
-    if (!contract) return void verdict.declare(metadata);
+    if (!contract) return void verdict.declare(verdict.metadata);
     const parsed = await contract.parseInput(copyOf(metadata ?? {}), false);
-    if (!parsed.issues) return void verdict.declare({ ...metadata, ...(parsed.value as object) });
+    if (!parsed.issues)
+      return void verdict.declare({ ...verdict.metadata, ...(parsed.value as object) });
     issues = parsed.issues;
   }
   return issues;

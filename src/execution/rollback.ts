@@ -4,6 +4,7 @@ import type { Execution } from "./execution.js";
 import { methodsOf } from "./hooks.js";
 import { keysOf } from "./keys.js";
 import type { Pending } from "./pending.js";
+import { mayBeWithdrawn, spareWrites } from "./withdraw.js";
 
 /**
  * Rolls back what a command has finished, last finished first: its own work, if `execute()` had
@@ -88,10 +89,12 @@ async function callRollback(execution: Execution, by: Execution): Promise<boolea
 
   const databaseUndone = undo.transaction?.isUndone ?? false;
   const circumstances = undo.isUnsure ? { databaseUndone, unsure: true } : { databaseUndone };
+  const spare = undo.found && mayBeWithdrawn(execution) && spareWrites(execution);
   const undone = await cleanUp(execution, "rollback", () =>
     methodsOf(command).rollback(circumstances),
   );
   if (undone) keysOf(execution)?.undone(execution);
+  if (undone && spare) spare();
   return undone;
 }
 

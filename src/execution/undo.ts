@@ -10,10 +10,11 @@ import type { Transaction } from "../policies/open-transaction.js";
  */
 export type Work = "none" | "done" | "undoing" | "undone" | "stuck" | "shared";
 
-/** A list that a sequence's loop in `slot` has put under `key`. */
+/** A list that a sequence's loop has put under `key`. */
 export interface Collected {
   readonly key: string;
-  readonly slot: string;
+  /** The index of the item in each place. */
+  readonly items: readonly number[];
   readonly before: Held;
   readonly list: Held;
 }

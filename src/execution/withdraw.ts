@@ -1,8 +1,9 @@
 import { takeBack } from "../context/branch.js";
-import type { Snapshot } from "../context/snapshot.js";
+import { Snapshot } from "../context/snapshot.js";
 import type { Execution } from "./execution.js";
 import { suppress } from "./faults.js";
 import { withDescendants } from "./place.js";
+import type { Collected } from "./undo.js";
 
 // Where a flow goes on past a fault, no later step may find the values of work that was undone.
 
@@ -12,29 +13,46 @@ export function mayBeWithdrawn(execution: Execution): boolean {
   return depth > 2 || (depth > 1 && (!execution.alwaysGoesUp || !!execution.transaction));
 }
 
+/** Gives a function that leaves to a `rollback()` the keys that it has changed since: a balance, say. */
+export function spareWrites({ workspace, undo }: Execution): () => void {
+  const before = new Snapshot(workspace.context);
+  return () => {
+    for (const key of before.changesTo(new Snapshot(workspace.context))) {
+      undo.left?.set(key, undo.found?.held(key).value);
+    }
+  };
+}
+
 /** Takes back what these commands and their descendants wrote, where a `rollback()` has undone it. */
 export function withdraw(tops: readonly Execution[]): void {
   // Last finished first: a command, and then its children backwards.
   for (let stack = [...tops], each = stack.pop(); each; each = stack.pop()) {
-    const { undo, place, workspace } = each;
-    if (undo.found && undo.work === "undone" && isUndone([each])) withdrawOne(each);
-    for (const { key, slot, list, before } of undo.collected?.toReversed() ?? []) {
-      const items = place.children.filter((child) => child.place.slot.startsWith(`${slot}.`));
-      if (isUndone(items)) takeBack(workspace.context, key, list, before);
-    }
+    const { undo, place } = each;
+    if (undo.found && undo.work === "undone" && isUndone(each)) withdrawOne(each);
+    for (const collected of undo.collected?.toReversed() ?? []) withdrawItems(each, collected);
     // A loop's items have merged nothing.
     for (const child of place.children)
       if (child.workspace.branch?.isMerged ?? true) stack.push(child);
   }
 }
 
-/** Whether a `rollback()` has undone work among them and their descendants, and none has failed. */
-function isUndone(tops: readonly Execution[]): boolean {
-  const all = tops.flatMap((top) => withDescendants(top, ({ place }) => !place.detached));
+/** Whether a `rollback()` has undone work of its own or of a descendant, and none has failed. */
+function isUndone(top: Execution): boolean {
+  const all = withDescendants(top, ({ place }) => !place.detached);
   // A child that another process has undone may come back with no class of its own.
   const wasUndone = ({ undo, hasRollback }: Execution): boolean =>
     undo.work === "undone" && (hasRollback || !!undo.found);
   return all.some(wasUndone) && all.every(({ undo }) => undo.work !== "stuck");
+}
+
+/** An undone item leaves a gap in the list, which goes once it has nothing else. */
+function withdrawItems(sequence: Execution, { key, items, list, before }: Collected): void {
+  const undone = new Set(sequence.place.children.filter(isUndone).map(({ place }) => place.index));
+  const places = (list.value ?? []) as unknown[];
+  const gaps = items.flatMap((index, at) => (undone.has(index) ? at : []));
+  if (gaps.length === 0) return;
+  for (const at of gaps) Reflect.set(places, at, undefined);
+  if (!places.some(Boolean)) takeBack(sequence.workspace.context, key, list, before);
 }
 
 function withdrawOne(execution: Execution): void {

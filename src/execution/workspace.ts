@@ -66,10 +66,13 @@ export class Workspace {
     return branch;
   }
 
-  /** Notes which of a step's output keys are there already, and are not its own input. */
+  /** Notes which of a step's output keys are there already, and may be taken for its own. */
   noteInherited(contract: Contract): void {
     const { context, branch } = this;
-    const keys = contract.namedOutputs.filter((key) => key in context && !branch?.gave(key));
+    const isInherited = (key: string): boolean =>
+      key in context &&
+      (contract.inputKeys.includes(key) ? !!branch?.guards(key) : !branch?.given.includes(key));
+    const keys = contract.namedOutputs.filter(isInherited);
     if (keys.length === 0) return;
     this.inherited = new Inherited(keys, context);
     this.inherited.watch(context);

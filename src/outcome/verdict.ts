@@ -19,6 +19,7 @@ type Details = Partial<
   Pick<
     Verdict,
     | "metadata"
+    | "said"
     | "cause"
     | "thrown"
     | "site"
@@ -47,6 +48,8 @@ export function verdictOf(
 
 class VerdictRecord {
   metadata: Metadata | undefined;
+  /** The metadata before a schema parsed it. */
+  said: Metadata | undefined;
   cause: unknown;
   /** The exception as it was thrown; `cause` may be its wrapper. */
   thrown: unknown;
@@ -91,7 +94,19 @@ class VerdictRecord {
     const isSame = status === this.status;
     const rethrow = isSame && this.rethrow !== "above" ? this.rethrow : undefined;
     const declared = isSame && this.declared;
-    const details = { via, metadata, cause, thrown, site, wrapped, rethrow, declared, ...changes };
+    const said = changes?.metadata ? undefined : this.said;
+    const details = {
+      said,
+      via,
+      metadata,
+      cause,
+      thrown,
+      site,
+      wrapped,
+      rethrow,
+      declared,
+      ...changes,
+    };
     return verdictOf(origin, status, reason, isSame ? this.source : "halt", details);
   }
 
@@ -112,6 +127,7 @@ class VerdictRecord {
 
   declare(metadata: Metadata | undefined): void {
     this.declared = true;
+    this.said ??= this.metadata;
     this.metadata = metadata;
     if (this.#fault) Reflect.set(this.#fault, "metadata", metadata);
   }

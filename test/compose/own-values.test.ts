@@ -7,6 +7,7 @@ const writes = (values, options, methods) =>
   command("Writes", (self) => void Object.assign(self.context, values), options, methods);
 const once = { inputs: () => [{}], collect: "all" };
 const maybeId = z.object({ chargeId: z.string().optional() });
+const sureId = maybeId.required();
 const retry = { attempts: 2, delay: 0 };
 
 describe("what a step gives under another name, or to collect", () => {
@@ -16,7 +17,7 @@ describe("what a step gives under another name, or to collect", () => {
   test.each([
     ["with no schema", writes({})],
     ["with an optional output", writes({}, { output: maybeId })],
-    ["with a required output", writes({}, { output: maybeId.required() })],
+    ["with an optional key that it takes too", writes({}, { input: maybeId, output: maybeId })],
     ["under a retry", writes({}, { output: maybeId, retry })],
     ["a declined optional step", Sequence.step(Fails, { optional: true })],
     ["a sequence that parses", Sequence.with({ input: z.looseObject({}) }).step(writes({}))],
@@ -30,10 +31,15 @@ describe("what a step gives under another name, or to collect", () => {
     ["with a partial schema", writes(main, { output: z.object({}) })],
     ["with an optional output", writes(main, { output: maybeId })],
     ["from deep inside", Sequence.parallel([writes(main, { retry, timeout: 1000 })])],
-    ["as its own input passed on", writes({}, { input: maybeId, output: maybeId })],
+    ["as its own input passed on", writes({}, { input: sureId, output: sureId })],
   ])("holds a value that equals the outer one: %s", async (_, Tip) => {
     const { context } = await Sequence.step(Tip, asTip).each(Tip, once).callOrThrow(main);
     expect(context).toEqual({ ...main, tipId: "main", all: [main] });
+  });
+
+  test("fails the output check of a renamed step that requires it and wrote none", async () => {
+    const done = await Sequence.step(writes({}, { output: sureId }), asTip).call(main);
+    expect(done.reason).toContain("Writes broke its output");
   });
 
   test("holds a declared output that its entry gave it", async () => {
@@ -54,6 +60,17 @@ describe("what a step gives under another name, or to collect", () => {
       { orderId: "1" },
       { ...main, orderId: "1" },
     ]);
+  });
+
+  test("is all that a rollback with no schema finds under a renamed key", async () => {
+    const seen = [];
+    function rollback() {
+      seen.push(this.output.chargeId);
+    }
+    await Sequence.step(writes({}, {}, { rollback }), asTip)
+      .step(Fails)
+      .call(main);
+    expect(seen).toEqual([undefined]);
   });
 
   test("leaves its context fit to be cloned", async () => {
@@ -153,6 +170,28 @@ describe("what an undone step wrote", () => {
     expect(await goesOn(Inner)).toEqual({ note: 1, chargeId: "kept", stuck: 1, state: "refunded" });
   });
 
+  test("leaves a gap in a collected list, beside an item whose undo failed", async () => {
+    suppressed();
+    function rollback() {
+      return this.input.n === 2 ? failure() : undefined;
+    }
+    const inputs = () => [{ n: 1 }, { n: 2 }];
+    const Inner = Sequence.each(writes({ id: 1 }, {}, { rollback }), { inputs, collect: "all" });
+    expect(await goesOn(Inner)).toEqual({ all: [undefined, { id: 1 }] });
+  });
+
+  test("is left to a rollback that has changed it, such as a balance", async () => {
+    const add = (self, amount) => {
+      self.context.balance += amount;
+    };
+    function rollback() {
+      add(this, 30);
+    }
+    const take = (methods) => command("Take", (self) => add(self, -30), {}, methods);
+    const Inner = Sequence.step(take({ rollback })).step(take());
+    expect(await goesOn(Inner, { balance: 100 })).toEqual({ balance: 70 });
+  });
+
   test("stays where the fault ends the run", async () => {
     const done = await Sequence.step(Sequence.step(Charge).step(Fails)).call();
     expect(done.context).toEqual({ chargeId: "new" });
@@ -219,6 +258,9 @@ describe("a child's failure under a reason that its parent has declared too", ()
 
   test("goes to the table with it, or where the parent lists the child", async () => {
     const text = z.object({ limit: z.number().transform(String) });
+    expect(await matched({ over: text }, { limit: 1 }, () => ({ over: text.extend({}) }))).toEqual({
+      limit: "1",
+    });
     expect(await matched(["over"], { limit: 1 }, () => ({ over: limit }))).toEqual({ limit: 1 });
     expect(
       await matched({ over: text }, { limit: 1 }, (Child) => [{ over: limit }, Child]),
@@ -236,6 +278,12 @@ describe("a class that was given options by with", () => {
     class Other extends Real {}
     const { skipped, children } = await Flow.step(Other).call({}, { skip: [Real] });
     expect([skipped, children.map(({ result }) => result)]).toEqual([[Real], ["real"]]);
+  });
+
+  test("is the real one inside its own double", async () => {
+    const Spy = command("Spy", async (self) => (await self.step(Real.with({ retry }))).result);
+    const { children } = await Sequence.step(Real).call({}, { replace: [[Real, Spy]] });
+    expect(children[0].result).toBe("real");
   });
 
   test("is replaced with it, and the double gets the options", async () => {

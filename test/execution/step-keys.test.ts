@@ -1,5 +1,6 @@
 import { configure, Sequence } from "behest";
 import { beforeEach, describe, expect, test } from "vitest";
+import { z } from "zod";
 import { command, suppressed } from "../support/commands.js";
 import { flaky } from "../support/shop.js";
 
@@ -112,6 +113,16 @@ describe("a retried loop over whoever is unpaid", () => {
       ["bob", "cy"],
     ]);
     expect(await run(String)).toEqual([undefined, ["ann", "bob", "cy"], []]);
+  });
+
+  test("written by hand through the context, it stops too", async () => {
+    const { Bill, unpaid } = billing();
+    const Named = Bill.with({ input: z.object({ name: z.string() }) });
+    const body = async ({ context }) => {
+      for (context.name of unpaid()) await Named.callOrThrow(context);
+    };
+    const { reason } = await command("BillAll", body, { retry }).call();
+    expect([reason, unpaid()]).toEqual([expect.stringContaining('"key"'), ["bob", "cy"]]);
   });
 });
 
