@@ -1,7 +1,7 @@
 import { Sequence } from "behest";
 import { z } from "zod";
 import { CheckUnpaid, RecordOrder, SendReceipt } from "./steps/orders.js";
-import { ChargeCard, OpenPayment, RaiseInvoice } from "./steps/payment.js";
+import { ChargeCard, RaiseInvoice } from "./steps/payment.js";
 import { Item, ReserveStock } from "./steps/stock.js";
 
 const Basket = z.object({
@@ -15,15 +15,20 @@ export const Order = z.discriminatedUnion("method", [
   Basket.extend({ method: z.literal("invoice"), account: z.string() }),
 ]);
 
-class PayByCard extends Sequence.step(OpenPayment).step(ChargeCard) {}
-
 export class Checkout extends Sequence.with({ input: Order })
   .step(CheckUnpaid)
-  .each(ReserveStock, { inputs: (order) => order.items, collect: "lines" })
+  .each(ReserveStock, { inputs: products, key: (item) => item.sku, collect: "lines" })
   .compute(addUp)
-  .choose((order) => order.method, { card: PayByCard, invoice: RaiseInvoice })
+  .choose((order) => order.method, { card: ChargeCard, invoice: RaiseInvoice })
   .step(RecordOrder)
   .step(SendReceipt, { if: hasEmail, optional: true }) {}
+
+/** A key may stand only once in a loop, so the lines for one product are added up. */
+function products({ items }: { items: Item[] }): Item[] {
+  const wanted = new Map<string, number>();
+  for (const { sku, qty } of items) wanted.set(sku, qty + (wanted.get(sku) ?? 0));
+  return Array.from(wanted, ([sku, qty]) => ({ sku, qty }));
+}
 
 /** The goods, and 5.00 of shipping for each kilogram begun. */
 function addUp({ lines }: { lines: { price: number; grams: number }[] }): { total: number } {

@@ -19,6 +19,19 @@ export async function openShop(db: Database): Promise<void> {
   for (const sql of SETUP) await db.query(sql);
 }
 
+/** `A-1 83.00, no order 59.00 refunded` */
+export async function describeCharges(db: Database): Promise<string> {
+  const { rows } = await db.query<{ id: string | null; amount: string; refunded: boolean }>(
+    `select orders.id, amount, refunded from charges
+     left join orders on payment_id = 'ch_' || charges.id order by 1`,
+  );
+  const charges = rows.map(
+    ({ id, amount, refunded }) =>
+      `${id ?? "no order"} ${(Number(amount) / 100).toFixed(2)}${refunded ? " refunded" : ""}`,
+  );
+  return charges.join(", ") || "none";
+}
+
 /** `kettle 5, mug 20, teapot 3` */
 export async function describeStock(db: Database): Promise<string> {
   const { rows } = await db.query<{ sku: string; stock: number }>(

@@ -5,7 +5,7 @@ import { formatTree } from "behest/inspect";
 import { pgTransaction } from "behest/transactions";
 import { answerTo } from "./answer.js";
 import { Checkout } from "./checkout.js";
-import { describeStock, openShop } from "./database.js";
+import { describeCharges, describeStock, openShop } from "./database.js";
 import { testPayments } from "./payments.js";
 import { oneLine, readOrders, SAMPLE_ORDERS } from "./read-orders.js";
 
@@ -22,6 +22,7 @@ for (const order of orders) {
   console.log(formatTree(checkout));
   console.log(`> ${oneLine(answerTo(checkout))}\n`);
 }
+console.log(`Charges: ${oneLine(await describeCharges(db))}`);
 console.log(`Stock after: ${await describeStock(db)}`);
 await db.close();
 

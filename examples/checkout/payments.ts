@@ -10,7 +10,9 @@ export interface Payments {
 export class GatewayBusy extends Error {}
 
 const DECLINED_CARD = "4000000000000002";
-const BUSY_ONCE_CARD = "4000000000000119";
+/** These are charged, but the first reply, or every reply, is lost. */
+const ONE_LOST_REPLY_CARD = "4000000000000119";
+const NO_REPLY_CARD = "4000000000000127";
 
 /** Stands in for a payment provider, with a table for its ledger. */
 export function testPayments(ledger: Database): Payments {
@@ -18,15 +20,15 @@ export function testPayments(ledger: Database): Payments {
   return {
     async charge(card, amount, key) {
       if (card === DECLINED_CARD) return undefined;
-      if (card === BUSY_ONCE_CARD && !tried.has(key)) {
-        tried.add(key);
-        throw new GatewayBusy("Try again");
-      }
       const { rows } = await ledger.query<{ id: number }>(
         `insert into charges (key, amount) values ($1, $2)
          on conflict (key) do update set key = excluded.key returning id`,
         [key, amount],
       );
+      if (card === NO_REPLY_CARD || (card === ONE_LOST_REPLY_CARD && !tried.has(key))) {
+        tried.add(key);
+        throw new GatewayBusy("No reply");
+      }
       return `ch_${rows[0]?.id}`;
     },
 

@@ -5,7 +5,7 @@ import { InvalidFault } from "behest";
 import type { Job, Queue } from "behest/queue";
 import pg from "pg";
 import { Checkout } from "../checkout/checkout.js";
-import { type Database, describeStock, openShop } from "../checkout/database.js";
+import { describeCharges, describeStock, openShop } from "../checkout/database.js";
 import { readOrders, SAMPLE_ORDERS } from "../checkout/read-orders.js";
 import { startPostgres } from "./postgres.js";
 import { type Addresses, shopQueue } from "./shop-queue.js";
@@ -37,7 +37,7 @@ try {
   for (const { context, status, reason } of outcomes) {
     console.log(`Order ${context.orderId}: ${status}${reason ? `: ${reason}` : ""}`);
   }
-  console.log(`\n${await describeCharges(db)}\nStock after: ${await describeStock(db)}`);
+  console.log(`\nCharges: ${await describeCharges(db)}\nStock after: ${await describeStock(db)}`);
 } catch (error) {
   console.error((error as Error).message);
   process.exitCode = 1;
@@ -77,13 +77,4 @@ function startWorker(name: string): ChildProcess {
 async function stopWorker(worker: ChildProcess): Promise<void> {
   worker.disconnect();
   await once(worker, "exit");
-}
-
-async function describeCharges(db: Database): Promise<string> {
-  const { rows } = await db.query<{ id: string | null; amount: string }>(
-    `select orders.id, amount from charges
-     left join orders on payment_id = 'ch_' || charges.id order by 1`,
-  );
-  const charges = rows.map(({ id, amount }) => `${id ?? "no order"} ${(+amount / 100).toFixed(2)}`);
-  return `Charges: ${charges.join(", ")}`;
 }

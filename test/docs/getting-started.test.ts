@@ -19,3 +19,14 @@ test("the program of Getting started compiles, and prints what the page shows af
   expect(checked).toEqual({ code: 0, stdout: "", stderr: "" });
   expect(printed.split("---\n")).toEqual(blocksOf(PAGE, "text"));
 });
+
+test("its check rejects once a trial meets the first run's order", async () => {
+  const whole = blocksOf(PAGE).join("");
+  const usedUp = whole.replace('await db.exec("delete from orders");', "");
+  const folder = besideSource({
+    "shop.mts": usedUp.replace("charges.delete(this.output.chargeId);", ""),
+  });
+  const { code, stdout, stderr } = await exec("npx", ["tsx", join(folder, "shop.mts")]);
+  expect([code, stdout.includes("Undone")]).toEqual([1, false]);
+  expect(stderr).toMatch(/Checkout did not reach Pay, .*duplicate key/);
+});

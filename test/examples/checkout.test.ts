@@ -2,7 +2,7 @@ import { PGlite } from "@electric-sql/pglite";
 import { configure } from "behest";
 import { checkRollback } from "behest/testing";
 import { pgTransaction } from "behest/transactions";
-import { afterAll, beforeEach, expect, test } from "vitest";
+import { afterAll, beforeEach, expect, test, vi } from "vitest";
 import { answerTo } from "../../examples/checkout/answer.js";
 import { Checkout } from "../../examples/checkout/checkout.js";
 import { describeStock, openShop } from "../../examples/checkout/database.js";
@@ -64,6 +64,48 @@ test("a charge whose reply never comes is refunded", async () => {
   expect(checkout.status).toBe("error");
   expect((await db.query("select refunded from charges")).rows).toEqual([{ refunded: true }]);
   expect(await state()).toEqual(before);
+});
+
+test("a charge that throws and is then cancelled is refunded", async () => {
+  const { payments } = await freshShop();
+  const before = await state();
+  const client = new AbortController();
+  const charge = async (...request) => {
+    await payments.charge(...request);
+    client.abort();
+    throw new GatewayBusy("No reply");
+  };
+  const services = { db, payments: { ...payments, charge } };
+  await Checkout.call(byCard, { services, signal: client.signal });
+  expect((await db.query("select refunded from charges")).rows).toEqual([{ refunded: true }]);
+  expect(await state()).toEqual(before);
+});
+
+test.each(["invoices", "orders"])(
+  "a row of %s whose reply is lost is taken back",
+  async (table) => {
+    const services = await freshShop();
+    const before = await state();
+    const query = db.query.bind(db);
+    const spy = vi.spyOn(db, "query").mockImplementation(async (sql, values) => {
+      const reply = await query(sql, values);
+      if (sql.startsWith(`insert into ${table}`)) throw new Error("Connection lost");
+      return reply;
+    });
+    const { reason } = await Checkout.call(byInvoice, { services });
+    spy.mockRestore();
+    expect([reason, await state()]).toEqual(["[Error] Connection lost", before]);
+  },
+);
+
+test("a reservation's key goes with its product, wherever that stands in the basket", async () => {
+  const keysOf = async (items) => {
+    await Checkout.call({ ...byCard, items }, { services: await freshShop(), cmdId: "checkout:1" });
+    return (await db.query("select sku, key from reservations order by sku")).rows;
+  };
+  const keys = await keysOf(basket.items);
+  expect(keys).toHaveLength(2);
+  expect(await keysOf(basket.items.toReversed())).toEqual(keys);
 });
 
 test("of two checkouts of one order at once, one is paid", async () => {

@@ -18,11 +18,17 @@ test("npm start shows a success, invalid input, a noop and a rollback", async ()
     "failure",
   ]);
   expect(stdout).toMatch("ChargeCard  success  2 attempts");
+  expect(stdout).toMatch("Charges: A-1 83.00, A-4 46.00\n");
   expect(stdout).toMatch("RaiseInvoice  success");
   expect(stdout).toMatch("ReserveStock  success  rolled back");
   expect(stdout).toMatch(
     /^Stock before: kettle 5, mug 20, teapot 3\n.*\nStock after: kettle 4, mug 11, teapot 3\n$/s,
   );
+});
+
+test("it refunds a charge whose every reply is lost", async () => {
+  const { stdout } = await start("examples/checkout/lost-reply.json");
+  expect(stdout).toMatch("Charges: no order 59.00 refunded\nStock after: kettle 5,");
 });
 
 test("it takes a file with a byte-order mark, and a bad order costs no stock", async () => {

@@ -19,6 +19,7 @@ export class CheckUnpaid extends Command<{ orderId: string }> {
 export class RecordOrder extends Command.with({
   input: z.object({ orderId: z.string(), total: z.number(), paymentId: z.string() }),
   failures: ["paidMeanwhile"],
+  rollbackIfUnsure: true,
 }) {
   async execute(): Promise<void> {
     const { orderId, total, paymentId } = this.input;

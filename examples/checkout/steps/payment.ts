@@ -3,31 +3,23 @@ import { z } from "zod";
 import { GatewayBusy } from "../payments.js";
 import "../services.js";
 
-/**
- * Holds the undo of the charge that follows. A step that throws is not rolled back, and a charge
- * whose reply is lost throws with the money taken. This step has succeeded by then.
- */
-export class OpenPayment extends Command.with({ output: z.object({ paymentKey: z.string() }) }) {
-  execute(): void {
-    this.context.paymentKey = this.idempotencyKey;
-  }
-
-  override async rollback(): Promise<void> {
-    await this.services.payments.cancel(this.output.paymentKey);
-  }
-}
-
+/** A charge whose reply is lost throws with the money taken, so it is undone if unsure too. */
 export class ChargeCard extends Command.with({
-  input: z.object({ card: z.string(), total: z.number(), paymentKey: z.string() }),
+  input: z.object({ card: z.string(), total: z.number() }),
   output: z.object({ paymentId: z.string() }),
   failures: ["declined"],
   retry: { attempts: 3, on: GatewayBusy, delay: 20 },
+  rollbackIfUnsure: true,
 }) {
   async execute(): Promise<void> {
-    const { card, total, paymentKey } = this.input;
-    const chargeId = await this.services.payments.charge(card, total, paymentKey);
+    const { card, total } = this.input;
+    const chargeId = await this.services.payments.charge(card, total, this.idempotencyKey);
     if (!chargeId) this.fail("declined");
     this.context.paymentId = chargeId;
+  }
+
+  override async rollback(): Promise<void> {
+    await this.services.payments.cancel(this.idempotencyKey);
   }
 }
 
@@ -37,6 +29,7 @@ export class RaiseInvoice extends Command.with({
   input: z.object({ account: z.string(), total: z.number() }),
   output: z.object({ paymentId: z.string() }),
   failures: { overLimit: z.object({ limit: z.number() }) },
+  rollbackIfUnsure: true,
 }) {
   async execute(): Promise<void> {
     const { account, total } = this.input;

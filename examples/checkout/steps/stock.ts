@@ -3,6 +3,7 @@ import { z } from "zod";
 import "../services.js";
 
 export const Item = z.object({ sku: z.string(), qty: z.int().min(1).max(1000) });
+export type Item = z.infer<typeof Item>;
 
 /** Takes one line's goods off the shelf. Its key makes it, and its undo, safe to run twice. */
 export class ReserveStock extends Command.with({
