@@ -7,6 +7,7 @@ import { answerTo } from "../../examples/checkout/answer.js";
 import { Checkout } from "../../examples/checkout/checkout.js";
 import { describeStock, openShop } from "../../examples/checkout/database.js";
 import { GatewayBusy, testPayments } from "../../examples/checkout/payments.js";
+import { suppressed } from "../support/commands.js";
 
 const db = new PGlite();
 afterAll(() => db.close());
@@ -69,6 +70,7 @@ test("a charge whose reply never comes is refunded", async () => {
 test("a charge that throws and is then cancelled is refunded", async () => {
   const { payments } = await freshShop();
   const before = await state();
+  suppressed();
   const client = new AbortController();
   const charge = async (...request) => {
     await payments.charge(...request);

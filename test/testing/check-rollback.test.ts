@@ -72,6 +72,19 @@ describe.each([
   });
 });
 
+test("a step is found again where each world has new ids for its keys", async () => {
+  let ids = 0;
+  const prepare = () => ({ ...shop(), context: { lines: [{ id: ids++ }, { id: ids++ }] } });
+  const pack = (Step) => Sequence.each(Step, { inputs: (ctx) => ctx.lines, key: ({ id }) => id });
+  expect(await checkRollback(pack(B), prepare)).toBe(3);
+  expect((await rejection(pack(takes("B", null)), prepare)).step).toBe("B #2");
+});
+
+test("a step that is undone if unsure is not undone for a fault ahead of its code", async () => {
+  const Unsure = takes("B", undefined, { rollbackIfUnsure: true });
+  expect(await checkRollback(Sequence.step(A).step(Unsure), shop)).toBe(3);
+});
+
 test("the rejection names the step that was failed, and each difference", async () => {
   const Pack = named("Pack", Sequence.each(takes("B", null), { inputs: () => [{}, {}] }));
   const error = await rejection(named("Order", Sequence.step(A).step(Pack)));
