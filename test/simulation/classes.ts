@@ -1,5 +1,8 @@
 import { Command, failure, Procedure, Sequence } from "behest";
-import { idKey, itemKey, pickClass, schemaOf, stepClass } from "./steps.js";
+import { entryOf, KEYS, nameOf } from "./entries.js";
+import { listFor } from "./lists.js";
+import { readAfter, readBefore, readCollected } from "./readings.js";
+import { idKey, itemKey, markKey, pickClass, receiptKey, schemaOf, stepClass } from "./steps.js";
 
 const classes = new WeakMap();
 
@@ -42,19 +45,21 @@ function forGroup(node) {
   const options = { input: schemaOf(node.style, from), ...policiesOf(node) };
   const members = node.members.map((member, at) => {
     const to = itemKey(member.node.slot);
-    const itemOf = (context) => `${context[from]}.${at + 1}`;
+    const itemOf = (context) => `${nameOf(context[from])}.${at + 1}`;
     return {
       ...member,
+      at,
       type: classOf(member.node),
       Pick: pickClass(from, to, at + 1),
-      input: (context) => ({ [to]: itemOf(context) }),
+      input: (context, tries = 0) => entryOf(member.form, to, itemOf(context), tries),
+      key: KEYS[member.keyedBy]?.(at + 1),
       id: idKey(member.node.slot),
-      receipt: `receipt${member.node.slot}`,
-      file: (group, id) => group.services.world.receipts.push({ group, at, id }),
+      receipt: receiptKey(member.node.slot),
+      read: member.read || member.renamed,
     };
   });
   const check = async (context, command) => {
-    await command.services.world.reach("audit", context[from]);
+    await command.services.world.reach("audit", nameOf(context[from]));
   };
   if (node.kind in CHAINS) {
     const chain = CHAINS[node.kind](Sequence.with(options), members, node);
@@ -72,7 +77,8 @@ function forGroup(node) {
   return extend(ByHand, node);
 }
 
-const stepOptions = ({ as, mapped, input, renamed, id, receipt }) => ({
+const stepOptions = ({ as, mapped, input, renamed, id, receipt, key }) => ({
+  ...(key !== undefined && { key }),
   ...(mapped && { input }),
   ...(renamed && { output: { [id]: receipt } }),
   ...(as === "optional" && { optional: true }),
@@ -81,27 +87,48 @@ const stepOptions = ({ as, mapped, input, renamed, id, receipt }) => ({
 
 const pickAll = (base, members) => members.reduce((chain, { Pick }) => chain.step(Pick), base);
 
+const listIn = (group, context, node) => listFor(group, node, nameOf(context[itemKey(node.slot)]));
+
+/** What an earlier step might have left under the very keys that a loop's items read and write. */
+function leftovers({ node: { slot } }) {
+  return { [itemKey(slot)]: "a stranger", [idKey(slot)]: "a stranger's", [markKey(slot)]: true };
+}
+
 function addMember(base, member) {
-  const { type, as, mapped, input, Pick, chosenBy, renamed, receipt, file } = member;
-  if (chosenBy) {
-    const select = async () => as === "step";
-    const picked = base.compute(input);
-    if (chosenBy === "arm") return picked.choose(select, { true: type, false: null });
-    return picked.choose(select, { false: null }, { otherwise: type });
-  }
-  const chain = (mapped ? base : base.step(Pick)).step(type, stepOptions(member));
-  return renamed ? chain.compute((context, group) => void file(group, context[receipt])) : chain;
+  if (!member.read) return addStage(base, member);
+  const reading = (read) => (context, group) => read(group, context, member);
+  return addStage(base.compute(reading(readBefore)), member).compute(reading(readAfter));
+}
+
+function addStage(base, member) {
+  const { type, as, mapped, input, Pick, chosenBy } = member;
+  if (!chosenBy) return (mapped ? base : base.step(Pick)).step(type, stepOptions(member));
+  const select = async () => as === "step";
+  const picked = base.compute((context) => input(context));
+  if (chosenBy === "arm") return picked.choose(select, { true: type, false: null });
+  return picked.choose(select, { false: null }, { otherwise: type });
 }
 
 const CHAINS = {
   sequence: (base, members) => members.reduce(addMember, base),
-  each(base, members, { concurrency }) {
-    const [{ type, as, id, receipt }] = members;
-    const inputs = (context) => members.map(({ input }) => input(context));
-    return base
-      .each(type, { inputs, collect: receipt, concurrency, optional: as === "optional" })
+  each(base, members, node) {
+    const [{ type, as, receipt, keyedBy, node: item }] = members;
+    const inputs = (context, group) => {
+      const { places, tries } = listIn(group, context, node);
+      return places.map((at) => members[at].input(context, tries));
+    };
+    const key = (entry) => members[nameOf(entry[itemKey(item.slot)]).split(".").at(-1) - 1].key;
+    return (node.hasLeftovers ? base.compute(() => leftovers(members[0])) : base)
+      .each(type, {
+        inputs,
+        collect: receipt,
+        concurrency: node.concurrency,
+        optional: as === "optional",
+        ...(keyedBy && { key }),
+      })
       .compute((context, group) => {
-        for (const [at, { file }] of members.entries()) file(group, context[receipt][at]?.[id]);
+        const { places } = group.services.world.lists.findLast((list) => list.group === group);
+        readCollected(group, places, context[receipt]);
       });
   },
   parallel: (base, members, { concurrency }) =>
@@ -115,17 +142,22 @@ function start(parent, member) {
   const { type, as, mapped, input } = member;
   if (!mapped) Object.assign(parent.context, input(parent.context));
   if (as !== "child") return parent.step(type, stepOptions(member));
-  return mapped ? parent.child(type, { input }) : type.call(parent.context);
+  return mapped ? parent.child(type, stepOptions(member)) : type.call(parent.context);
 }
 
 async function run(parent, member) {
+  if (member.read) readBefore(parent, parent.context, member);
   await start(parent, member);
-  if (member.renamed) member.file(parent, parent.context[member.receipt]);
+  if (member.read) readAfter(parent, parent.context, member);
 }
 
 const BODIES = {
   async steps(parent, members) {
     for (const member of members) await run(parent, member);
+  },
+  async loop(parent, members, node) {
+    if (node.hasLeftovers) Object.assign(parent.context, leftovers(members[0]));
+    for (const at of listIn(parent, parent.context, node).places) await run(parent, members[at]);
   },
   async together(parent, members) {
     await Promise.all(members.map((member) => run(parent, member)));

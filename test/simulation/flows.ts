@@ -1,4 +1,6 @@
+import { randomFrom } from "./random.js";
 import { UNDO_STYLES } from "./steps.js";
+import { vary } from "./variations.js";
 
 // A flow is plain data: a tree of groups, whose members are groups or steps. The item of a member
 // is its group's, with its number added: the second member of "order.1" works on "order.1.2".
@@ -30,9 +32,12 @@ const THEMES = [
   },
 ];
 
-export function randomFlow(random) {
+/** The flow that a number stands for. Every other one is varied. */
+export function flowNumbered(number) {
+  const random = randomFrom(`flow ${number}`);
   const theme = random.pick(...THEMES);
-  return group(random, { theme, slot: "", depth: random.pick(1, 2, 2, 3), retried: false });
+  const flow = group(random, { theme, slot: "", depth: random.pick(1, 2, 2, 3), retried: false });
+  return number % 2 ? vary(flow, random) : flow;
 }
 
 function traits(random, odds) {

@@ -1,16 +1,32 @@
-import { classOf } from "./classes.js";
-import { Trouble } from "./world.js";
+import { claimsOf, isExplained } from "./claims.js";
+import { hasChanged, hasKeptLength, isInDoubt, warnedLoops } from "./lists.js";
 
-const WITHOUT_CLEANUP = ["Charge", "ChargeByKey"];
+const WITHOUT_CLEANUP = ["Charge", "ChargeByKey", "Tip"];
 
 /** What is wrong with the world, given the outcome that the caller saw, as sentences. */
 export function judge({ flow, root, world, suppressed }) {
   if (!root) return ["the call never ended"];
+  const warned = warnedLoops({ world, suppressed });
+  const isRightly = (list) => isInDoubt(world, list) && hasKeptLength(world, list.item);
+  // Its entries have kept the keys of their places, and its author has been told what that risks.
+  if (warned.some((list) => isRightly(list) && hasChanged(world, list.item))) return [];
+  const wrongly = warned.find((list) => !isRightly(list));
+  if (wrongly)
+    return [`${wrongly.item} is warned, though its list is certain or of another length`];
+
   const problems = [...world.misuses];
   if (root.isBad() && !isExplained(root, world))
     problems.push(`nothing in the shop explains the fault: ${root.reason}`);
 
-  for (const claim of claimsOf(flow, "order", root, { world, problems })) {
+  // Beside other code, and with no output schema, a step's writes cannot be told from that code's.
+  const disowned = suppressed
+    .filter(({ error }) => /give it an output schema/.test(error?.message))
+    .map(({ command }) => command);
+  const claims = claimsOf(flow, "order", root, { world, problems, disowned });
+  for (const { id, item } of world.effects) {
+    if (!claims.some((claim) => claim.item === item)) problems.push(`${id} is made for ${item}`);
+  }
+  for (const claim of claims) {
     const effects = world.effects.filter(({ item }) => item === claim.item);
     const failedUndos = world.failedUndos.filter(({ item }) => item === claim.item);
     const reports = suppressed.filter(
@@ -22,71 +38,18 @@ export function judge({ flow, root, world, suppressed }) {
         `${claim.item}: ${failedUndos.length} undos failed, and ${reports.length} are reported`,
       );
     }
+    if (!claim.mayBeCrowded && disowned.some(({ item }) => item === claim.item))
+      problems.push(`${claim.item} is told to give an output schema, and needs none`);
     const problem = compare(claim, effects, failedUndos);
     if (problem) problems.push(`${claim.item} ${problem}`);
   }
   return problems;
 }
 
-/** Without this, an engine that failed every flow would pass. */
-function isExplained({ cause, reason }, world) {
-  return (
-    cause instanceof Trouble ||
-    ["TimeoutError", "AbortError"].includes(cause?.name) ||
-    ["out of stock", "forbidden"].includes(reason) ||
-    world.deadlocked
-  );
-}
-
-/**
- * What the outcome says of each step of the flow: its work is kept if it succeeded, and so did the
- * last try of all that is above it. `command` is `undefined` below a group that did not.
- */
-function claimsOf(node, item, command, inquiry, forbidden = false) {
-  const kept = command?.isSuccess() ? command : undefined;
-  const isForbidden = forbidden || node.forbiddenBy !== undefined;
-  if (node.work) return [{ item, work: node.work, kept, isForbidden }];
-
-  const commands = kept ? commandsOf(node, kept) : [];
-  return node.members.flatMap((member, at) => {
-    const name = `${item}.${at + 1}`;
-    if (kept && member.as === "step" && !node.keepsGoing && !commands[at]?.isOk())
-      inquiry.problems.push(`${item} succeeded without ${name}`);
-    if ((member.renamed || member.collected) && member.node.work && commands[at]?.isSuccess()) {
-      const receipt = inquiry.world.receipts.findLast(
-        (each) => each.group === kept && each.at === at,
-      );
-      if (receipt?.id !== commands[at].result)
-        inquiry.problems.push(
-          `${name} made ${commands[at].result}, but ${item} got ${receipt?.id}`,
-        );
-    }
-    return claimsOf(
-      member.node,
-      name,
-      commands[at],
-      inquiry,
-      isForbidden || member.as === "held back",
-    );
-  });
-}
-
-/** The command of each member, in the last attempt of a group that succeeded. */
-function commandsOf({ kind, members }, { children }) {
-  if (kind === "procedure") return children.at(-1).children;
-  const left = [...children];
-  const lastOf = ({ node, as }) => {
-    if (as === "held back") return undefined;
-    const at = left.findLastIndex((child) => child.constructor === classOf(node));
-    return at < 0 ? undefined : left.splice(at, 1)[0];
-  };
-  return members.toReversed().map(lastOf).reverse();
-}
-
 function compare({ work, kept, isForbidden }, effects, failedUndos) {
   if (isForbidden) return effects.length > 0 && "must not run, and it did";
 
-  if (kept) {
+  if (kept?.made) {
     const own = effects.find(({ id }) => id === kept.made);
     // After an undo whose reply was lost, the key stays, and a provider may replay what is gone.
     const isReported = failedUndos.some(({ tookEffect }) => tookEffect);

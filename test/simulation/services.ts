@@ -44,7 +44,8 @@ export class Provider {
     else effect = world.make(this.kind, item, { key, replies: 0, refunds: 0 });
     this.#byKey.set(key, effect);
     await world.travel();
-    if (world.isUnlucky()) throw world.trouble(`the reply ${effect.id} is lost`);
+    if (world.jinxed.delete(item) || world.isUnlucky())
+      throw world.trouble(`the reply ${effect.id} is lost`);
     return effect;
   }
 

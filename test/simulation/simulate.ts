@@ -1,13 +1,12 @@
 import { configure } from "behest";
 import { classOf } from "./classes.js";
 import { Clock } from "./clock.js";
-import { adapter, Connection } from "./database.js";
-import { describeFlow, randomFlow } from "./flows.js";
+import { adapter } from "./database.js";
+import { describeFlow, flowNumbered } from "./flows.js";
 import { judge } from "./judge.js";
 import { randomFrom } from "./random.js";
-import { Provider, Stock } from "./services.js";
+import { openShop } from "./shop.js";
 import { itemKey } from "./steps.js";
-import { World } from "./world.js";
 
 /** Neighbouring seeds share a flow, because making its classes takes longer than running it. */
 const SCHEDULES_PER_FLOW = 10;
@@ -15,8 +14,7 @@ let latest;
 
 function flowOf(seed) {
   const number = Math.floor(seed / SCHEDULES_PER_FLOW);
-  if (latest?.number !== number)
-    latest = { number, flow: randomFlow(randomFrom(`flow ${number}`)) };
+  if (latest?.number !== number) latest = { number, flow: flowNumbered(number) };
   return latest.flow;
 }
 
@@ -27,17 +25,11 @@ export async function simulate(seed) {
   const flow = flowOf(seed);
   const random = randomFrom(`schedule ${seed}`);
   const clock = new Clock();
-  const world = new World(random, clock);
-  const replays = random.chance(0.5);
+  const services = openShop(random, clock);
+  const { world } = services;
+  const { replays } = services.payments;
   const run = { seed, flow, world, replays, suppressed: [], root: undefined };
 
-  const services = {
-    world,
-    stock: new Stock(world),
-    payments: new Provider(world, "charge", { replays }),
-    mailer: new Provider(world, "mail", { replays }),
-    db: new Connection(world),
-  };
   configure({
     transaction: adapter,
     onSuppressedError(entry) {
@@ -50,7 +42,7 @@ export async function simulate(seed) {
   const call = async () => {
     const use = random.chance(0.3) ? [passThrough] : [];
     const signal = random.chance(0.15) ? abortedAfter(random.between(1, 40), world) : undefined;
-    const options = { services, signal, use, cmdId: "key" };
+    const options = { services, signal, use, cmdId: "run" };
     run.root = await classOf(flow).call({ [itemKey(flow.slot)]: "order" }, options);
     world.note(`the call ends ${run.root.status}${run.root.reason ? `: ${run.root.reason}` : ""}`);
   };

@@ -1,5 +1,9 @@
 import { expect, test } from "vitest";
+import { asksForKey, hasChanged, warnedLoops } from "./lists.js";
 import { accountOf, simulate } from "./simulate.js";
+
+const changedLoops = (world) =>
+  world.lists.filter(({ item }) => hasChanged(world, item)).map(({ node }) => node);
 
 const SIGHTS = {
   success: ({ root }) => root.isSuccess(),
@@ -11,7 +15,28 @@ const SIGHTS = {
   "failed undo": ({ world }) => world.failedUndos.length > 0,
   "lost reply": ({ world }) => world.effects.some(({ replies }) => replies === 0),
   "shared charge": ({ world }) => world.effects.some(({ replies }) => replies > 1),
+  "undo of a step that was unsure": ({ world }) => world.wasUnsure,
+  "changed list with keys": ({ world }) =>
+    changedLoops(world).some(({ kind, members }) => kind === "each" && members[0].keyedBy),
+  "changed list of a loop written by hand": ({ world }) =>
+    changedLoops(world).some(({ kind }) => kind === "loop"),
+  "changed list followed with no keys": (run) =>
+    run.root.isSuccess() &&
+    warnedLoops(run).length === 0 &&
+    changedLoops(run.world).some(({ members }) => !members[0].keyedBy),
+  "advice to give keys": (run) => warnedLoops(run).length > 0,
+  "refusal of a list in doubt": ({ root }) => asksForKey(root.reason),
+  "step that reads on after an undo": ({ root, world }) =>
+    root.isSuccess() &&
+    world.readings.some(({ group, after }) => group === root && after) &&
+    root.attempt === 1 &&
+    world.writes.some(({ isUndone }) => isUndone),
+  "declined tip": ({ root, world }) =>
+    root.isSuccess() && world.events.some(({ text }) => text.endsWith("is declined")),
 };
+
+/** These need a retry, a changed list, entries in doubt and work that may stand, all at once. */
+const RARE = ["advice to give keys", "refusal of a list in doubt"];
 
 test("the world agrees with the outcome, whatever fails and whenever", async () => {
   const seen = Object.fromEntries(Object.keys(SIGHTS).map((sight) => [sight, 0]));
@@ -20,7 +45,8 @@ test("the world agrees with the outcome, whatever fails and whenever", async () 
     if (run.problems.length > 0) expect.fail(accountOf(run));
     for (const [sight, shows] of Object.entries(SIGHTS)) if (shows(run)) seen[sight]++;
   }
-  for (const [sight, times] of Object.entries(seen)) expect(times, sight).toBeGreaterThan(30);
+  for (const [sight, times] of Object.entries(seen))
+    expect(times, sight).toBeGreaterThan(RARE.includes(sight) ? 5 : 30);
 });
 
 test("a seed gives the same schedule each time", async () => {

@@ -1,12 +1,17 @@
 import { type } from "arktype";
 import { Command, failure } from "behest";
 import { z } from "zod";
+import { nameOf } from "./entries.js";
 
 // The shop's steps, written as the docs advise. Each reads the name of its item from one key of the
 // context, and leaves the id of what it made under another.
 
 export const itemKey = (slot) => `item${slot}`;
 export const idKey = (slot) => `id${slot}`;
+/** Where a group puts the id, when it renames or collects it. */
+export const receiptKey = (slot) => `receipt${slot}`;
+/** Every step writes the same here, and no output schema names it. */
+export const markKey = (slot) => `mark${slot}`;
 
 function cached(make) {
   const made = new Map();
@@ -18,9 +23,11 @@ function cached(make) {
 }
 
 /** ArkType gives back the very object that it was given; zod gives a copy. */
-export const schemaOf = cached((style, key) => {
-  if (style === "zod") return z.object({ [key]: z.string() });
-  return style === "arktype" ? type({ [key]: "string" }) : undefined;
+export const schemaOf = cached((style, key, isOptional) => {
+  if (style === "arktype") return type({ [isOptional ? `${key}?` : key]: "string | object" });
+  if (style !== "zod") return undefined;
+  const value = z.union([z.string(), z.instanceof(Object)]);
+  return z.object({ [key]: isOptional ? value.optional() : value });
 });
 
 class Undo extends Command {
@@ -53,6 +60,8 @@ const charge = (step, item, signal) =>
   step.services.payments.request(item, step.idempotencyKey, signal);
 const cancel = (step, item) => step.services.payments.cancel(item, step.idempotencyKey);
 
+const refund = (step, item, id) => step.services.payments.refund(item, id);
+
 const deleteRow = async (step, item, id, { databaseUndone }) => {
   if (!databaseUndone) await step.services.db.delete(item, id);
 };
@@ -73,7 +82,15 @@ const WORK = {
     undo: (step, item, id) => step.services.stock.release(item, id),
   },
   /** Does nothing about a reply that never comes: its own fault is all that tells of it. */
-  Charge: { make: charge, undo: (step, item, id) => step.services.payments.refund(item, id) },
+  Charge: { make: charge, undo: refund },
+  /** A charge that the customer may decline. It then succeeds, and writes nothing. */
+  Tip: { make: charge, undo: refund, mayDecline: true },
+  /** Leaves nothing behind, even when no reply comes, and a later try ends in a `failure`. */
+  ChargeIfUnsure: {
+    options: { rollbackIfUnsure: true },
+    make: (step, item, signal) => !step.services.world.isUnlucky() && charge(step, item, signal),
+    undo: cancel,
+  },
   /** Keeps no id, so that all its tries leave the same values. */
   ChargeByKey: {
     make: charge,
@@ -113,28 +130,46 @@ const WORK = {
 
 /** One class serves every step that has these traits. */
 export const stepClass = cached((work, slot, style, heedsSignal, undoBy, undoStyle) => {
-  const { options, make, leaves, undo, cleanUp } = WORK[work];
+  const { options, make, leaves, undo, cleanUp, mayDecline } = WORK[work];
   const [item, id] = [itemKey(slot), idKey(slot)];
-  const schemas = { input: schemaOf(style, item), output: schemaOf(style, id) };
+  const schemas = { input: schemaOf(style, item), output: schemaOf(style, id, mayDecline) };
 
   class Step extends Command.with({ ...schemas, ...options }) {
     static commandName = work;
 
     async execute() {
-      this.item = this.input[item];
-      this.services.world.note(`${this.item} starts`);
-      this.made = await make(this, this.item, heedsSignal ? this.signal : undefined);
-      if (!this.made) return failure("out of stock");
-      this.context[id] = leaves ?? this.made;
-      return leaves ?? this.made;
+      const { world } = this.services;
+      this.item = nameOf(this.input[item]);
+      world.note(`${this.item} starts`);
+      if (mayDecline && !world.isTipped(this.item)) return world.note(`${this.item} is declined`);
+      const made = await make(this, this.item, heedsSignal ? this.signal : undefined);
+      if (!made) return failure("out of stock");
+      this.made = made;
+      world.writes.push({ step: this, id: leaves ?? made, isUndone: false });
+      this.context[id] = leaves ?? made;
+      this.context[markKey(slot)] = true;
+      return leaves ?? made;
     }
   }
   if (undo) {
     Step.prototype.rollback = function (circumstances) {
-      const made = undoBy === "output" ? this.output[id] : this.result;
-      const name = this.input[item];
-      this.services.world.note(`${this.item} is rolled back`);
-      return UNDOS[undoStyle](this, () => undo(this, name, made, circumstances));
+      const { world } = this.services;
+      const { unsure } = circumstances;
+      const made = undoBy === "output" && !unsure ? this.output[id] : this.result;
+      const name = nameOf(this.input[item]);
+      world.note(`${name} is rolled back${unsure ? ", unsure" : ""}`);
+      if (mayDecline && !made) return undefined;
+      if (unsure) world.wasUnsure = true;
+      if (unsure ? !options?.rollbackIfUnsure : !made)
+        world.misuses.push(`${name} is rolled back, and has no finished work`);
+
+      const write = world.writes.findLast(({ step }) => step === this);
+      return UNDOS[undoStyle](this, () => {
+        const undoing = undo(this, name, made, circumstances);
+        const noteUndone = () => write && Object.assign(write, { isUndone: true });
+        undoing.then(noteUndone, () => {});
+        return undoing;
+      });
     };
   }
   if (cleanUp) {
@@ -150,7 +185,7 @@ export const pickClass = cached(
   (from, to, index) =>
     class Pick extends Command {
       execute() {
-        this.context[to] = `${this.context[from]}.${index}`;
+        this.context[to] = `${nameOf(this.context[from])}.${index}`;
       }
     },
 );

@@ -11,9 +11,16 @@ export class World {
   failedUndos = [];
   /** What a service was asked that no correct program would ask. */
   misuses = [];
-  /** The ids that groups found in a renamed output or a collected list: `{ group, at, id }`. */
-  receipts = [];
+  /** What each step has put in the context: `{ step, id, isUndone }`. */
+  writes = [];
+  /** What groups have found there: `{ group, at }`, with `before` and `after`, or `collected`. */
+  readings = [];
+  /** Each list that a loop was given: `{ group, node, item, places }`. */
+  lists = [];
+  /** The items whose next reply from a provider will be lost, whatever the luck. */
+  jinxed = new Set();
   events = [];
+  #tips = new Map();
 
   constructor(random, clock) {
     this.random = random;
@@ -28,6 +35,18 @@ export class World {
 
   isUnlucky() {
     return this.random.chance(this.troubleOdds);
+  }
+
+  /** A customer gives the same answer each time. */
+  isTipped(item) {
+    if (!this.#tips.has(item)) this.#tips.set(item, this.random.chance(0.5));
+    return this.#tips.get(item);
+  }
+
+  /** The writes of an id, if each has since been undone by its step's own `rollback()`. */
+  undoneWrites(id) {
+    const writes = this.writes.filter((write) => write.id === id);
+    return writes.every(({ isUndone }) => isUndone) ? writes : [];
   }
 
   trouble(text) {
