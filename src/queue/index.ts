@@ -1,4 +1,5 @@
-export type { Job, JobStatus, Outcome } from "./job.js";
+export type { Job, JobStatus, Outcome } from "./client/job.js";
+export { createQueue, type Queue } from "./client/queue.js";
 export type {
   CloseOptions,
   EnqueueOptions,
@@ -9,4 +10,3 @@ export type {
   ScheduleOptions,
   WorkOptions,
 } from "./options.js";
-export { createQueue, type Queue } from "./queue.js";

@@ -1,5 +1,5 @@
 import type * as OpenTelemetry from "@opentelemetry/api";
-import { loadIfInstalled } from "./peers.js";
+import { loadIfInstalled } from "./servers/peers.js";
 
 // A job carries the span that enqueued it as W3C trace context, in BullMQ's `telemetry.metadata`.
 

@@ -9,7 +9,7 @@ import { createQueue } from "behest/queue";
 import { build } from "esbuild";
 import { afterAll, aroundEach, beforeAll, describe, vi } from "vitest";
 import { startPostgres } from "../../examples/queue/postgres.js";
-import { History, lineOf } from "../../src/queue/history.js";
+import { History, lineOf } from "../../src/queue/stored/history.js";
 import { hasProgram, ROOT } from "../support/programs.js";
 import { startRedis } from "../support/redis.js";
 import { commands, readDiary } from "./commands.js";

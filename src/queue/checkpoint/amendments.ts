@@ -1,5 +1,5 @@
+import type { SavedCommand, Update } from "../stored/record.js";
 import type { Checkpoint } from "./checkpoint.js";
-import type { SavedCommand, Update } from "./format.js";
 
 // Records that come from no run: they change where a job stands before it goes on.
 

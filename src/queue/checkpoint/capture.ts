@@ -6,8 +6,8 @@ import { type SharedContext, stateOf, type Values } from "../../context/context.
 import type { Held } from "../../context/writes.js";
 import { type Execution, withDescendants } from "../../execution/execution.js";
 import { save } from "../../execution/journal.js";
+import { ROOT_CONTEXT, type SavedCommand, type SavedContext } from "../stored/record.js";
 import { savedFault } from "./faults.js";
-import { ROOT_CONTEXT, type SavedCommand, type SavedContext } from "./format.js";
 import { isPlaced } from "./places.js";
 import type { Screening } from "./screening.js";
 

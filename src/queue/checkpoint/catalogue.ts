@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import { nameOf, planOf } from "../../command/definition.js";
 import type { CommandType } from "../../command/types.js";
 import { stagesOf } from "../../compose/stage.js";
+import { isStepSlot } from "../stored/record.js";
 
 /** The classes that a queue knows, by the names under which they are stored. */
 export class Catalogue {
@@ -88,8 +89,4 @@ export function typeInSlot(sequence: CommandType, slot: string): CommandType | u
   if (!isStepSlot(slot)) return undefined;
   const [position = 0, member = 1] = slot.split(".").map(Number);
   return stagesOf(sequence)?.[position - 1]?.typeOf(member);
-}
-
-export function isStepSlot(slot: string): boolean {
-  return !slot.includes("#");
 }

@@ -1,6 +1,6 @@
 import type { Parked } from "../../execution/journal.js";
-import type { SavedCommand, SavedContext, SavedSuppression, Update } from "./format.js";
-import { isDigests, printsOf } from "./format-2.js";
+import { isDigests, printsOf } from "../stored/format-2.js";
+import type { SavedCommand, SavedContext, SavedSuppression, Update } from "../stored/record.js";
 
 /** Where a job stands: the sum of its records. */
 export class Checkpoint {

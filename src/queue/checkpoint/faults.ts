@@ -2,7 +2,7 @@ import type { Execution } from "../../execution/execution.js";
 import { describe } from "../../outcome/exception.js";
 import { type Party, type Verdict, verdictOf } from "../../outcome/verdict.js";
 import { isErrorClass } from "../../policies/retry.js";
-import type { SavedFault } from "./format.js";
+import type { SavedFault } from "../stored/record.js";
 
 // A fault on its way into a record, and out of one.
 

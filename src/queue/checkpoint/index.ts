@@ -1,7 +1,7 @@
+export { finishedStepsIn } from "../stored/format-1.js";
+export { unpack } from "../stored/pack.js";
+export type { SavedSuppression } from "../stored/record.js";
 export { Catalogue } from "./catalogue.js";
-export type { SavedSuppression } from "./format.js";
-export { finishedStepsIn } from "./format-1.js";
 export type { Ending, Intent, JobHost, JobInput } from "./host.js";
-export { unpack } from "./pack.js";
 export { payloadFor } from "./payload.js";
 export { runSaved } from "./run.js";

@@ -9,9 +9,9 @@ import {
   unpark,
 } from "../../execution/journal.js";
 import { Cancellation, pause } from "../../policies/cancellation.js";
+import type { Update } from "../stored/record.js";
+import { isStepSlot } from "../stored/record.js";
 import type { Capture } from "./capture.js";
-import { isStepSlot } from "./catalogue.js";
-import type { Update } from "./format.js";
 import type { JobHost } from "./host.js";
 import { hasOthersRunning, isAtEnd, isCheckpointed, isPlaced, lineOf } from "./places.js";
 import { Recorder } from "./recorder.js";

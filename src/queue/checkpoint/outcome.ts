@@ -4,8 +4,8 @@ import { type Execution, executionOf } from "../../execution/execution.js";
 import { summaryOf } from "../../execution/report.js";
 import type { Summary } from "../../outcome/status.js";
 import { errorText } from "../../text/error-text.js";
-import type { SavedSuppression } from "./format.js";
-import { pack } from "./pack.js";
+import { pack } from "../stored/pack.js";
+import type { SavedSuppression } from "../stored/record.js";
 import { packWithin, prune } from "./storable.js";
 
 /** What `job.outcome()` gives. A value that cannot be stored is left out, and named. */

@@ -1,7 +1,7 @@
 import { positionOf } from "../../compose/position.js";
 import { isLoopAt, loopOf, stagesOf } from "../../compose/stage.js";
 import type { Execution } from "../../execution/execution.js";
-import { isStepSlot } from "./catalogue.js";
+import { isStepSlot } from "../stored/record.js";
 
 // What a command's place in its run means for its checkpoints.
 

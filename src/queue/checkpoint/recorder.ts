@@ -4,13 +4,12 @@ import { outermost } from "../../context/branch.js";
 import type { SharedContext } from "../../context/context.js";
 import { type Execution, executionOf } from "../../execution/execution.js";
 import { describe } from "../../outcome/exception.js";
+import { isStepSlot, ROOT_CONTEXT, type SavedSuppression, type Update } from "../stored/record.js";
+import type { ValueWriter } from "../stored/value-writer.js";
 import { Capture, Ledger } from "./capture.js";
-import { isStepSlot } from "./catalogue.js";
-import { ROOT_CONTEXT, type SavedSuppression, type Update } from "./format.js";
 import type { JobHost } from "./host.js";
 import { isCheckpointed, isFinishedStep, isInLoop, isLooping, lineOf } from "./places.js";
 import { Screening } from "./screening.js";
-import type { ValueWriter } from "./value-writer.js";
 
 /** What has happened under one sequence since its last record. */
 interface Backlog {

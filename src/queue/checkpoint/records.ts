@@ -1,8 +1,8 @@
+import type { Update } from "../stored/record.js";
+import { readValues } from "../stored/value-reader.js";
+import type { ValueWriter } from "../stored/value-writer.js";
 import { Checkpoint } from "./checkpoint.js";
-import type { Update } from "./format.js";
 import type { JobHost, JobInput } from "./host.js";
-import { readValues } from "./value-reader.js";
-import type { ValueWriter } from "./value-writer.js";
 
 /** One job's records: where they left it, and the way to add one. */
 export class Records {

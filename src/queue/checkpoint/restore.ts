@@ -8,10 +8,15 @@ import { Branch, branchesAround } from "../../context/branch.js";
 import { copyOf, type SharedContext, stateOf } from "../../context/context.js";
 import type { Execution } from "../../execution/execution.js";
 import { restore } from "../../execution/journal.js";
-import { type Catalogue, isStepSlot, typeInSlot, unlisted } from "./catalogue.js";
+import {
+  isStepSlot,
+  ROOT_CONTEXT,
+  type SavedCommand,
+  type SavedContext,
+} from "../stored/record.js";
+import { type Catalogue, typeInSlot, unlisted } from "./catalogue.js";
 import type { Checkpoint } from "./checkpoint.js";
 import { restoredVerdict } from "./faults.js";
-import { ROOT_CONTEXT, type SavedCommand, type SavedContext } from "./format.js";
 import type { Recorder } from "./recorder.js";
 
 /**

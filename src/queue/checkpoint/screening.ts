@@ -1,6 +1,6 @@
 import type { Values } from "../../context/context.js";
+import type { ValueWriter } from "../stored/value-writer.js";
 import { prune } from "./storable.js";
-import type { ValueWriter } from "./value-writer.js";
 
 /** How many members of one large value a loop reads again for each item, on average. */
 const ALLOWANCE = 256;

@@ -1,6 +1,6 @@
 import { whyUnstorable } from "../../codec/codec.js";
 import type { Values } from "../../context/context.js";
-import { pack } from "./pack.js";
+import { pack } from "../stored/pack.js";
 
 /** A key that cannot be stored, and why, in words that name it. */
 export type Problem = readonly [key: string, why: string];

@@ -1,13 +1,13 @@
-import { pause } from "../policies/cancellation.js";
-import { fromSafeName } from "../text/safe-name.js";
-import { possibleCallers } from "./callers.js";
-import { finishedStepsIn, unpack } from "./checkpoint/index.js";
-import { lineOf } from "./history.js";
+import { pause } from "../../policies/cancellation.js";
+import { fromSafeName } from "../../text/safe-name.js";
+import { finishedStepsIn, unpack } from "../checkpoint/index.js";
+import { type Found, find, hasEnded, moveToFront } from "../servers/job-state.js";
+import type { Server } from "../servers/server.js";
+import { lineOf } from "../stored/history.js";
+import { publicId, whyUnreadable } from "../stored/job.js";
+import { possibleCallers } from "../worker/callers.js";
+import { type Turn, WATCH_EVERY } from "../worker/turn.js";
 import type { JobStatus } from "./job.js";
-import { type Found, find, hasEnded, moveToFront } from "./job-state.js";
-import type { Server } from "./server.js";
-import { publicId, whyUnreadable } from "./stored-job.js";
-import { type Turn, WATCH_EVERY } from "./turn.js";
 
 const FIRST_PAUSE = 10;
 const LONGEST_PAUSE = 500;

@@ -1,7 +1,7 @@
-import { type Entry, History, lineOf } from "./history.js";
+import type { Producer } from "../servers/server.js";
+import { type Entry, History, lineOf } from "../stored/history.js";
+import type { BullJob } from "../stored/job.js";
 import type { Lease } from "./lease.js";
-import type { Producer } from "./server.js";
-import type { BullJob } from "./stored-job.js";
 
 /**
  * A job's log, as the worker that holds the job follows it. An append gives the log's length, and
@@ -50,22 +50,5 @@ export class JobLog {
 
   #onCut(): void {
     this.lease.lose("lines are gone from its log");
-  }
-}
-
-const TAIL = 4;
-
-/** The history as far back as is needed to say where a job stands. */
-export async function recentHistory(
-  producer: Producer,
-  id: string,
-  hasEnded = false,
-): Promise<History> {
-  for (let length = TAIL; ; length *= 8) {
-    const { logs, count } = await producer.getJobLogs(id, 0, length - 1, false);
-    const history = new History(logs.reverse());
-    const { steps, ending, refused } = history;
-    if (count <= length || (steps !== undefined && (!hasEnded || ending || refused)))
-      return history;
   }
 }

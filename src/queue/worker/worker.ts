@@ -1,12 +1,12 @@
-import { pause } from "../policies/cancellation.js";
-import { lineOf } from "./history.js";
-import { moveToFront } from "./job-state.js";
-import { LONGEST_WAIT } from "./options.js";
+import { pause } from "../../policies/cancellation.js";
+import { LONGEST_WAIT } from "../options.js";
+import { moveToFront } from "../servers/job-state.js";
+import type { Consumer, Server } from "../servers/server.js";
+import { lineOf } from "../stored/history.js";
+import { type BullJob, FORMAT, type Returned } from "../stored/job.js";
 import { Retention } from "./retention.js";
 import { type Next, runJob } from "./run-job.js";
-import type { Consumer, Server } from "./server.js";
 import { shown } from "./shown.js";
-import { type BullJob, FORMAT, type Returned } from "./stored-job.js";
 import { Turn, type WorkerContext } from "./turn.js";
 
 const RECONNECT_AFTER = 1000;

@@ -1,4 +1,4 @@
-import { printable } from "../text/printable.js";
+import { printable } from "../../text/printable.js";
 
 const LONGEST_REASON = 1000;
 const LONGEST_STACK = 10_000;

@@ -1,7 +1,7 @@
 import type { Values } from "../../context/context.js";
-import { isStepSlot } from "./catalogue.js";
-import type { SavedCommand, SavedContext, SavedSuppression, Update } from "./format.js";
 import { unpack } from "./pack.js";
+import type { SavedCommand, SavedContext, SavedSuppression, Update } from "./record.js";
+import { isStepSlot } from "./record.js";
 
 // In format 1, a job's data held its whole checkpoint as one tree.
 

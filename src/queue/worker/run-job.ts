@@ -1,12 +1,12 @@
-import type { CommandType } from "../command/types.js";
-import { describe } from "../outcome/exception.js";
-import { fromSafeName } from "../text/safe-name.js";
+import type { CommandType } from "../../command/types.js";
+import { describe } from "../../outcome/exception.js";
+import { fromSafeName } from "../../text/safe-name.js";
+import { type Ending, type Intent, runSaved } from "../checkpoint/index.js";
+import type { Ended, Retry } from "../stored/history.js";
+import { cmdIdOf, FORMAT, isBehestJob, whyUnreadable } from "../stored/job.js";
+import { withinTrace } from "../tracing.js";
 import { runAs } from "./callers.js";
-import { type Ending, type Intent, runSaved } from "./checkpoint/index.js";
-import type { Ended, Retry } from "./history.js";
 import { shown } from "./shown.js";
-import { cmdIdOf, FORMAT, isBehestJob, whyUnreadable } from "./stored-job.js";
-import { withinTrace } from "./tracing.js";
 import type { Turn } from "./turn.js";
 
 /** Where a job goes when a turn is over. */

@@ -88,3 +88,8 @@ export type SavedSuppression = {
   readonly phase: SuppressedError["phase"];
   readonly error: SavedError;
 };
+
+/** Whether a slot, or each in a path, is a stage's. That of a child called by hand has a `#`. */
+export function isStepSlot(slot: string): boolean {
+  return !slot.includes("#");
+}

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { Cancellation } from "../policies/cancellation.js";
-import type { BullJob } from "./stored-job.js";
+import { Cancellation } from "../../policies/cancellation.js";
+import type { BullJob } from "../stored/job.js";
 
 const RETRY_AFTER = 200;
 

@@ -1,4 +1,4 @@
-import type { Status } from "../outcome/status.js";
+import type { Status } from "../../outcome/status.js";
 
 // A job's log is part of the stored format. Each line is an entry as JSON, and then a tab and a
 // body if it has one. Lines are only appended, so their order settles every race.

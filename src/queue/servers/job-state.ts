@@ -1,8 +1,7 @@
-import type { History } from "./history.js";
-import { recentHistory } from "./job-log.js";
-import type { JobState } from "./options.js";
+import type { JobState } from "../options.js";
+import { History } from "../stored/history.js";
+import type { BullJob } from "../stored/job.js";
 import type { Producer } from "./server.js";
-import type { BullJob } from "./stored-job.js";
 
 /** A job as it stands on the server. */
 export interface Found {
@@ -50,4 +49,21 @@ export async function moveToFront(
 ): Promise<void> {
   const job = await producer.getJob(id);
   await job?.changePriority({ priority: priority ?? job.priority, lifo: true });
+}
+
+const TAIL = 4;
+
+/** The history as far back as is needed to say where a job stands. */
+export async function recentHistory(
+  producer: Producer,
+  id: string,
+  hasEnded = false,
+): Promise<History> {
+  for (let length = TAIL; ; length *= 8) {
+    const { logs, count } = await producer.getJobLogs(id, 0, length - 1, false);
+    const history = new History(logs.reverse());
+    const { steps, ending, refused } = history;
+    if (count <= length || (steps !== undefined && (!hasEnded || ending || refused)))
+      return history;
+  }
 }

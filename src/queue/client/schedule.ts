@@ -1,8 +1,8 @@
 import type { RepeatOptions } from "bullmq";
-import { checkOptions } from "../command/check-options.js";
-import { describe } from "../outcome/exception.js";
-import { SCHEDULE_RULES, type ScheduleOptions } from "./options.js";
-import type { BullModule } from "./peers.js";
+import { checkOptions } from "../../command/check-options.js";
+import { describe } from "../../outcome/exception.js";
+import { SCHEDULE_RULES, type ScheduleOptions } from "../options.js";
+import type { BullModule } from "../servers/peers.js";
 
 /** A schedule as BullMQ takes it. BullMQ would pass over one that never comes due. */
 export function repeatOptionsFor(options: ScheduleOptions, bullmq: BullModule): RepeatOptions {

@@ -1,16 +1,13 @@
 import type { JobsOptions as BullJobOptions } from "bullmq";
 import { v7 } from "uuid";
-import { checkOptions } from "../command/check-options.js";
-import type { Command } from "../command/command.js";
-import { nameOf } from "../command/definition.js";
-import type { Empty, NeedsOf } from "../command/shapes.js";
-import { checkCommandType } from "../command/steps.js";
-import type { CommandType } from "../command/types.js";
-import { toSafeName } from "../text/safe-name.js";
-import { followJobs } from "./callers.js";
-import { Catalogue, payloadFor } from "./checkpoint/index.js";
-import type { Job } from "./job.js";
-import { listJobs } from "./listing.js";
+import { checkOptions } from "../../command/check-options.js";
+import type { Command } from "../../command/command.js";
+import { nameOf } from "../../command/definition.js";
+import type { Empty, NeedsOf } from "../../command/shapes.js";
+import { checkCommandType } from "../../command/steps.js";
+import type { CommandType } from "../../command/types.js";
+import { toSafeName } from "../../text/safe-name.js";
+import { Catalogue, payloadFor } from "../checkpoint/index.js";
 import {
   CLOSE_RULES,
   type CloseOptions,
@@ -26,14 +23,17 @@ import {
   settingsFrom,
   WORK_RULES,
   type WorkOptions,
-} from "./options.js";
+} from "../options.js";
+import { Server, Unreachable } from "../servers/server.js";
+import { FORMAT, isScheduledId, publicId, type StoredJob, storedId } from "../stored/job.js";
+import { currentTrace } from "../tracing.js";
+import { followJobs } from "../worker/callers.js";
+import { noteRetention, removalAfter } from "../worker/retention.js";
+import { Worker } from "../worker/worker.js";
+import type { Job } from "./job.js";
+import { listJobs } from "./listing.js";
 import { RemoteJob } from "./remote-job.js";
-import { noteRetention, removalAfter } from "./retention.js";
 import { repeatOptionsFor } from "./schedule.js";
-import { Server, Unreachable } from "./server.js";
-import { FORMAT, isScheduledId, publicId, type StoredJob, storedId } from "./stored-job.js";
-import { currentTrace } from "./tracing.js";
-import { Worker } from "./worker.js";
 
 /** Stores calls on a server, and runs them on workers. */
 export interface Queue {

@@ -1,6 +1,6 @@
 import type { List } from "../../compose/entries.js";
 import { printOf } from "../../execution/prints.js";
-import type { SavedCommand } from "./format.js";
+import type { SavedCommand } from "./record.js";
 
 // In format 2, a loop's list was kept as short digests, which two entries could share.
 

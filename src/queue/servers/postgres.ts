@@ -1,7 +1,7 @@
 import type { BackendFactory, ConnectionOptions, PostgresConnection } from "bullmq";
 import type { PoolConfig } from "pg";
-import { describe } from "../outcome/exception.js";
-import { toSafeName } from "../text/safe-name.js";
+import { describe } from "../../outcome/exception.js";
+import { toSafeName } from "../../text/safe-name.js";
 import { addressOf, type Driver, type DriverSettings, queryOf } from "./driver.js";
 import { type BullModule, loadBullMQ } from "./peers.js";
 

@@ -1,8 +1,7 @@
-import { recentHistory } from "./job-log.js";
-import { stateOf } from "./job-state.js";
-import type { JobState } from "./options.js";
-import type { Server } from "./server.js";
-import type { BullJob } from "./stored-job.js";
+import type { JobState } from "../options.js";
+import { recentHistory, stateOf } from "../servers/job-state.js";
+import type { Server } from "../servers/server.js";
+import type { BullJob } from "../stored/job.js";
 
 /** A job's id in BullMQ, and when it was enqueued or ended. `cmdId` orders those of one moment. */
 interface Listed {

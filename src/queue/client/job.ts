@@ -1,8 +1,8 @@
-import type { Command } from "../command/command.js";
-import type { Flat, ResultOf, Succeeded } from "../command/shapes.js";
-import type { Status, Summary } from "../outcome/status.js";
-import type { SavedSuppression } from "./checkpoint/index.js";
-import type { JobState } from "./options.js";
+import type { Command } from "../../command/command.js";
+import type { Flat, ResultOf, Succeeded } from "../../command/shapes.js";
+import type { Status, Summary } from "../../outcome/status.js";
+import type { SavedSuppression } from "../checkpoint/index.js";
+import type { JobState } from "../options.js";
 
 /** A stored call, which any process may follow or steer. */
 export interface Job<Instance extends Command = Command<Record<string, unknown>>> {

@@ -1,9 +1,9 @@
 import type { KeepJobs } from "bullmq";
-import { pause } from "../policies/cancellation.js";
-import { find } from "./job-state.js";
-import { LONGEST_WAIT } from "./options.js";
-import { type Producer, type Server, Unreachable } from "./server.js";
-import type { BullJob } from "./stored-job.js";
+import { pause } from "../../policies/cancellation.js";
+import { LONGEST_WAIT } from "../options.js";
+import { find } from "../servers/job-state.js";
+import { type Producer, type Server, Unreachable } from "../servers/server.js";
+import type { BullJob } from "../stored/job.js";
 
 // BullMQ removes jobs by age alone, whatever each of them asked for. So it is left to remove only
 // what no producer wants kept, and workers remove the rest one by one.

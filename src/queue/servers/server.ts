@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type * as BullMQ from "bullmq";
-import { describe } from "../outcome/exception.js";
-import { toSafeName } from "../text/safe-name.js";
+import { describe } from "../../outcome/exception.js";
+import { toSafeName } from "../../text/safe-name.js";
+import type { QueueSettings } from "../options.js";
+import type { Returned, StoredJob } from "../stored/job.js";
 import type { Connections, Driver } from "./driver.js";
-import type { QueueSettings } from "./options.js";
 import type { BullModule } from "./peers.js";
 import { postgresDriver } from "./postgres.js";
 import { redisDriver } from "./redis.js";
-import type { Returned, StoredJob } from "./stored-job.js";
 
 export type Producer = BullMQ.Queue<StoredJob, Returned>;
 export type Consumer = BullMQ.Worker<StoredJob, Returned>;

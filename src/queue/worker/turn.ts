@@ -1,12 +1,13 @@
-import type { Services } from "../context/services.js";
-import type { Cancellation } from "../policies/cancellation.js";
-import type { Catalogue, Ending, JobHost } from "./checkpoint/index.js";
-import { type Ended, type Entry, type History, lineOf, type Retry } from "./history.js";
-import { JobLog, recentHistory } from "./job-log.js";
+import type { Services } from "../../context/services.js";
+import type { Cancellation } from "../../policies/cancellation.js";
+import type { Catalogue, Ending, JobHost } from "../checkpoint/index.js";
+import { recentHistory } from "../servers/job-state.js";
+import type { Producer } from "../servers/server.js";
+import { type Ended, type Entry, type History, lineOf, type Retry } from "../stored/history.js";
+import type { BullJob } from "../stored/job.js";
+import { JobLog } from "./job-log.js";
 import { Lease } from "./lease.js";
-import type { Producer } from "./server.js";
 import { shown } from "./shown.js";
-import type { BullJob } from "./stored-job.js";
 
 /** What a worker gives to each job that it runs. */
 export interface WorkerContext {

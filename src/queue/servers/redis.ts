@@ -1,7 +1,7 @@
 import type { ConnectionOptions } from "bullmq";
 import type { Cluster, Redis, RedisOptions } from "ioredis";
-import { holdsValues } from "../context/context.js";
-import { LONGEST_DELAY } from "../policies/policy.js";
+import { holdsValues } from "../../context/context.js";
+import { LONGEST_DELAY } from "../../policies/policy.js";
 import { addressOf, type Driver, type DriverSettings, queryOf, type Role } from "./driver.js";
 import { load, loadBullMQ } from "./peers.js";
 
