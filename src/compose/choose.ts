@@ -53,7 +53,8 @@ export function chooseStage(
       const member = position.answer as number;
       const type = typeOf(member);
       if (!type || skips(sequence, type)) return undefined;
-      return runOne(sequence, position, type, { role: "step", slot: position.slot(member) });
+      const [slot, label] = [position.slot(member), position.label(member)];
+      return runOne(sequence, position, type, { role: "step", slot, label });
     },
   };
 }

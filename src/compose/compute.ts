@@ -34,7 +34,8 @@ export function computeStage(where: string, given: unknown): Stage {
     types: [Computed],
     typeOf: () => Computed,
     run(sequence, position) {
-      const placement = { role: "step", slot: position.slot(), standsFor: sequence.plan } as const;
+      const [slot, label] = [position.slot(), position.label()];
+      const placement = { role: "step", slot, label, standsFor: sequence.plan } as const;
       return runOne(sequence, position, Computed, placement);
     },
   };

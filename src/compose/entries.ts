@@ -55,7 +55,7 @@ export async function keyedList(
 export function numberedList(sequence: Execution, position: Position, entries: Values[]): List {
   const { mayRepeat, run, keyPath } = sequence.place;
   if (!mayRepeat && !run.journal) return { entries };
-  const path = `${keyPath}/${position.slot()}`;
+  const path = `${keyPath}/${position.label() ?? position.slot()}`;
   const earlier = run.keys.listAt(path);
   const known = new Map<unknown, string>();
   const own = entries.map((entry) => printOf(valuesOf(entry), known));

@@ -6,6 +6,7 @@ import type { Execution } from "../execution/execution.js";
 import { caught, isStopped, stopIfLost } from "../execution/faults.js";
 import type { Role } from "../execution/place.js";
 import { start } from "../execution/start.js";
+import type { Cancellation } from "../policies/cancellation.js";
 import type { Position } from "./position.js";
 
 /** The steps of a parallel group or a loop, numbered from 1. */
@@ -31,7 +32,7 @@ export interface Members {
 export class Group {
   /** In the members' order, with holes for those that never started. */
   readonly #steps: (Execution | undefined)[] = [];
-  readonly #running = new Set<Execution>();
+  readonly #running = new Map<Execution, Cancellation>();
   readonly #lanes: number;
   #next = 1;
   #firstBad: Execution | undefined;
@@ -46,14 +47,17 @@ export class Group {
   }
 
   async run(): Promise<readonly (Execution | undefined)[]> {
-    await Promise.all(Array.from({ length: this.#lanes }, () => this.#runLane()));
-
     const { sequence } = this;
-    if (this.#firstBad) {
-      // There is nothing to go on with elsewhere: what a paused member has done is undone here.
-      if (sequence.outcome.verdict?.source === "pause") sequence.outcome.retract();
-      stopParent(sequence, this.#firstBad);
-    }
+    const { journal } = sequence.place.run;
+    let open = this.#lanes;
+    if (open > 1) journal?.addLanes?.(open - 1);
+    const lane = async (): Promise<void> => {
+      await this.#runLane();
+      if (--open > 0) journal?.addLanes?.(-1);
+    };
+    await Promise.all(Array.from({ length: open }, lane));
+
+    if (this.#firstBad) stopParent(sequence, this.#firstBad);
     // A later fault still counts if it is an exception to rethrow.
     for (const step of this.#steps) {
       if (step !== this.#firstBad && step?.outcome.verdict?.stopsParent) stopParent(sequence, step);
@@ -65,7 +69,8 @@ export class Group {
   async #runLane(): Promise<void> {
     const { sequence, position, members } = this;
     for (let member = this.#next++; member <= members.count; member = this.#next++) {
-      const slot = position.slot(members.numbers?.[member - 1] ?? member);
+      const number = members.numbers?.[member - 1] ?? member;
+      const slot = position.slot(number);
       const restored = position.started?.get(slot);
       if (restored?.activity.ended) {
         this.#steps[member - 1] = restored;
@@ -73,11 +78,9 @@ export class Group {
         if (restored.outcome.verdict?.stopsParent) this.#firstBad ??= restored;
         continue;
       }
-      // One that a crash cut off may have done its work. It must finish, so that it can be undone.
-      const mustFinish = position.started?.has(slot) && !sequence.isSuspended;
-      if (this.#firstBad ? !mustFinish : isStopped(sequence)) continue;
+      if (this.#firstBad || isStopped(sequence)) continue;
       try {
-        await this.#runMember(member, slot, restored);
+        await this.#runMember(member, number, restored);
       } catch (thrown) {
         caught(sequence, thrown);
         this.#abortAll(`${sequence.plan.name} could not run a step of its ${members.name}`);
@@ -85,23 +88,19 @@ export class Group {
     }
   }
 
-  async #runMember(member: number, slot: string, restored: Execution | undefined): Promise<void> {
-    const { sequence, members } = this;
+  async #runMember(member: number, number: number, restored: Execution | undefined): Promise<void> {
+    const { sequence, position, members } = this;
+    const slot = position.slot(number);
+    const label = members.labels?.[member - 1] ?? position.label(number);
     const type = members.typeOf(member) as CommandType;
     if (skips(sequence, type)) return;
 
-    const placement = {
-      role: members.role,
-      slot,
-      label: members.labels?.[member - 1],
-      grouped: true,
-    };
+    const placement = { role: members.role, slot, label, grouped: true };
     const step = restored ?? spawn(sequence, type, placement, members.branchFor(member));
     step.obey(sequence.cancellation);
-    if (this.#lanes > 1) step.cancellable();
+    if (this.#lanes > 1) this.#running.set(step, step.cancellable());
     members.beforeStart?.(step);
     this.#steps[member - 1] = step;
-    this.#running.add(step);
     await start(step);
     this.#running.delete(step);
     members.ended?.(step, member);
@@ -111,7 +110,7 @@ export class Group {
     if (verdict?.source === "pause") return stopParent(sequence, step);
     if (verdict?.stopsParent && !this.#firstBad) {
       this.#firstBad = step;
-      this.position.noteFirstBad(slot);
+      position.noteFirstBad(slot);
       this.#abortAll(`${step.plan.name}, in the same ${members.name}, ended ${verdict.status}`);
     }
     const { journal } = sequence.place.run;
@@ -122,6 +121,7 @@ export class Group {
 
   #abortAll(why: string): void {
     const reason = new DOMException(why, "AbortError");
-    for (const step of this.#running) if (!step.activity.ended) step.cancellable().abort(reason);
+    for (const [step, cancellation] of this.#running)
+      if (!step.activity.ended) cancellation.abort(reason);
   }
 }

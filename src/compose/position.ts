@@ -24,10 +24,22 @@ class Cursor implements SavedPosition {
   /** The slot of the step that ended badly first, in a group that is still running. */
   firstBad: string | undefined;
   started: Started | undefined;
+  /** What stands for each stage in its keys, in a job that has started anew on other steps. */
+  #numbers: readonly string[] | undefined;
 
   /** The slot of the stage's step, or of one of its several, from 1. */
   slot(member?: number): string {
     return member ? `${this.stage + 1}.${member}` : `${this.stage + 1}`;
+  }
+
+  /** What stands for that slot in an `idempotencyKey`, if that is not the slot itself. */
+  label(member?: number): string | undefined {
+    const number = this.#numbers?.[this.stage];
+    return number && member ? `${number}.${member}` : number;
+  }
+
+  renumber(numbers: readonly string[] | undefined): void {
+    this.#numbers = numbers;
   }
 
   admit(answer: unknown): void {

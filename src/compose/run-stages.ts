@@ -8,6 +8,7 @@ import type { Stage } from "./stage.js";
 export async function runStages(sequence: Execution, stages: readonly Stage[]): Promise<void> {
   const { outcome, place } = sequence;
   const position = positionOf(sequence);
+  place.run.journal?.entering?.(sequence);
   while (position.stage < stages.length && !isStopped(sequence)) {
     const stage = stages[position.stage] as Stage;
 
@@ -26,7 +27,8 @@ export async function runStages(sequence: Execution, stages: readonly Stage[]): 
     }
 
     // A fault is saved by the rollback that follows, once `retry` has said whether it is final.
-    if (place.run.journal && !outcome.verdict) await place.run.journal.checkpoint(sequence);
+    const saving = !outcome.verdict && place.run.journal?.checkpoint(sequence);
+    if (saving) await saving;
   }
   // A sequence that was stopped has no finished work of its own to roll back.
   if (outcome.verdict) sequence.attempt.halt();

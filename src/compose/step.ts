@@ -35,9 +35,8 @@ export function stepStage(where: string, type: CommandType, options: object): St
     typeOf: () => type,
     run(sequence, position) {
       const slot = position.slot();
-      if (key === undefined) return runOne(sequence, position, type, { role, slot }, settings);
-      const label = labelOf(type, key);
-      claimLabel(sequence, type, key, label, slot);
+      const label = key === undefined ? position.label() : labelOf(type, key);
+      if (key !== undefined) claimLabel(sequence, type, key, label as string, slot);
       return runOne(sequence, position, type, { role, slot, label }, settings);
     },
   };

@@ -18,6 +18,8 @@ export class Activity {
   lateBody: { readonly onChildEnded: (child: Execution) => void } | undefined;
   /** How many of its rollbacks, closing hooks and effects are running. */
   cleanups = 0;
+  /** Whether it is waiting for its time, or an event, in a job. */
+  isResting = false;
   /** Whether it has run beside a sibling, or beside its parent's own code. */
   isCrowded = false;
   /** Its parent's activity, how many of its own children are running, and the first of them. */
@@ -56,6 +58,10 @@ export class Activity {
   intrude(): void {
     const first = this.#firstGuest;
     if (first && !first.ended) first.isCrowded = true;
+  }
+
+  rest(isResting: boolean): void {
+    this.isResting = isResting;
   }
 
   keepCall(call: Promise<unknown>): Promise<unknown> {

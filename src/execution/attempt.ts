@@ -8,12 +8,18 @@ export interface Skipped {
   readonly after: number;
 }
 
+/** How many children of each name have started. */
+export type Slots = readonly (readonly [name: string, count: number])[];
+
 /** What one try of `execute()` has said and asked for. A retry replaces it. */
 export class Attempt {
   /** The reasons of the attempts before it. */
   earlier: readonly string[] = NONE;
   /** How many of the command's children came before it. */
   firstChild = 0;
+  /** By `Date.now()`: when it may start, and when its own time is up. 0 is no limit. */
+  notBefore = 0;
+  deadline = 0;
   result: unknown;
   /** The `Result` that `execute()` returned, if it did. */
   returned: Result | undefined;
@@ -65,6 +71,23 @@ export class Attempt {
   follow(earlier: readonly string[], firstChild: number): void {
     this.earlier = earlier;
     this.firstChild = firstChild;
+  }
+
+  postpone(until: number): void {
+    this.notBefore = until;
+  }
+
+  setDeadline(deadline: number): void {
+    this.deadline = deadline;
+  }
+
+  get slots(): Slots | undefined {
+    return this.#tally && [...this.#tally];
+  }
+
+  /** Goes on counting from where another process had got to. */
+  reach(slots: Slots): void {
+    this.#tally = new Map([...(this.#tally ?? []), ...slots]);
   }
 
   give(result: unknown, returned?: Result): void {

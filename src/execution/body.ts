@@ -61,6 +61,10 @@ export function finishWork(execution: Execution): void {
 /** A try that has not succeeded may have done its work all the same, unless it has said no. */
 export function doubtWork(execution: Execution): void {
   const { plan, outcome, undo } = execution;
+  // A refusal settles a try that was cut off, unless it may be that try's own commit which it met.
+  if (execution.isUnsettled && outcome.status === "failure" && undo.cutOff === "running") {
+    undo.dropDoubt();
+  }
   if (!plan.rollbackIfUnsure) return;
   if (outcome.status === "error" && !execution.isSuspended) undo.doubt(execution.transaction);
   noteLeft(execution);

@@ -4,7 +4,7 @@ import type { Verdict } from "../outcome/verdict.js";
 import { Cancellation } from "../policies/cancellation.js";
 import { Enlistment, type Transaction } from "../policies/open-transaction.js";
 import { Activity } from "./activity.js";
-import { Attempt } from "./attempt.js";
+import { Attempt, type Slots } from "./attempt.js";
 import { type Hooks, methodsOf, unwritten } from "./hooks.js";
 import { Outcome } from "./outcome.js";
 import { Place, type Placement } from "./place.js";
@@ -76,6 +76,12 @@ export class CommandState {
 
   get hasRollback(): boolean {
     return methodsOf(this.command).rollback !== unwritten;
+  }
+
+  /** Whether a dead worker may have left its work standing, and only running it again can tell. */
+  get isUnsettled(): boolean {
+    const { isUnsure, cutOff } = this.undo;
+    return isUnsure && !!cutOff && !this.plan.rollbackIfUnsure;
   }
 
   // What it works with
@@ -183,6 +189,11 @@ export class CommandState {
     return this.#ownCancellation;
   }
 
+  /** Puts `own` in the place of the cancellation that `cancellable` gave. */
+  cancelBy(own: Cancellation): void {
+    this.cancellation = this.#ownCancellation = own;
+  }
+
   keepWork(keeps: boolean): void {
     this.keepsWork = keeps;
   }
@@ -219,8 +230,10 @@ export class CommandState {
 export interface Resumed {
   /** Whether its opening hooks and validation are behind it. */
   readonly isOpened: boolean;
-  /** When its next attempt may start, by `Date.now()`. */
-  readonly notBefore?: number | undefined;
+  /** How many of its children are from a start that was cut off. */
+  readonly leftBehind?: number;
+  /** The slots that its opening hooks, or its earlier stages, have given out. */
+  readonly slots?: Slots | undefined;
 }
 
 const NO_SERVICES = Object.freeze({});

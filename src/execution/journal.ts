@@ -2,14 +2,16 @@ import type { Branch } from "../context/branch.js";
 import type { SharedContext, Values } from "../context/context.js";
 import { Snapshot } from "../context/snapshot.js";
 import { type Verdict, verdictOf } from "../outcome/verdict.js";
+import type { Slots } from "./attempt.js";
+import { finishWork } from "./body.js";
 import { end } from "./ending.js";
 import type { Execution } from "./execution.js";
-import { defect, faultOf, fromErrors, isStopped } from "./faults.js";
-import { methodsOf, unwritten } from "./hooks.js";
+import { defect, faultOf, fromErrors, isStopped, suppress } from "./faults.js";
+import { type HookName, Hooks, methodsOf, unwritten } from "./hooks.js";
 import { keysOf, useKey } from "./keys.js";
 import { lifecycle } from "./lifecycle.js";
 import type { Pending } from "./pending.js";
-import type { Collected, Work } from "./undo.js";
+import type { Collected, CutOff, Work } from "./undo.js";
 import { mayBeWithdrawn } from "./withdraw.js";
 
 // All that a keeper of runs needs of the engine: it is told what happens, saves a command's state,
@@ -24,29 +26,42 @@ export { isStopped };
 export interface Journal {
   /** True once the run is another process's: this one must undo nothing and call no hook. */
   readonly lost: boolean;
-  /** A command is about to start. */
-  starting(execution: Execution): void;
+  /** A command's middleware and opening hooks are about to run. */
+  starting(execution: Execution): Pending;
+  /** Its first try is about to. The journal may finish its work in the place of that. */
+  executing?(execution: Execution): Pending;
+  /** Its outermost transaction is about to commit. This alone may reject, and so stop that. */
+  committing?(execution: Execution): Promise<void>;
+  /** A try is over, or it will have none. The steps that another process began under it must end. */
+  tried?(execution: Execution): Pending;
+  /** Its last try is over. */
+  settled?(execution: Execution): Pending;
   /** A child has ended. */
   ended(child: Execution): void;
   /** The root's `execute()` has succeeded, while a fault can still undo it. */
   succeeded(root: Execution): void;
+  /** A sequence is about to run its stages. */
+  entering?(sequence: Execution): void;
   /** A sequence is between two steps, or a command with a fault is about to roll back. */
   checkpoint(execution: Execution): Pending;
   /** A `rollback()` is about to be called, for the fault of `by`. */
   undoing(execution: Execution, by: Execution): Pending;
   /** It has returned or failed. */
   undone(execution: Execution, by: Execution): Pending;
-  /** Whether the run would be paused for a retry's delay, and not wait here. */
-  mayPark(execution: Execution, delay: number): boolean;
-  /** The command's next attempt is due after `delay`. The journal saves that, and pauses it. */
-  park(execution: Execution, delay: number): Pending;
+  /** Waits for the next attempt, if the run could go on elsewhere. It may `restart` it, and suspend it. */
+  delay?(execution: Execution, milliseconds: number, restart: () => Pending): Pending;
+  /** So many more steps can run side by side, or so many fewer. */
+  addLanes?(count: number): void;
   /** Something is to be undone late, and `undone` resolves when it has been. */
   linger(undone: Promise<unknown>): void;
 }
 
-/** Unwinds a command that will go on elsewhere. Its ancestors follow when their steps have ended. */
+/**
+ * Unwinds a command that will go on elsewhere. Its ancestors follow when their steps have ended. To
+ * middleware that is a `noop`: it has neither failed nor done its work.
+ */
 export function suspend(execution: Execution, reason: string): void {
-  execution.settle(verdictOf(execution, "error", reason, "pause"));
+  execution.settle(verdictOf(execution, "noop", reason, "pause"));
 }
 
 /** Ends a command `error`, as when it cannot be saved. Tells whether that counted. */
@@ -54,13 +69,16 @@ export function refuse(execution: Execution, reason: string): boolean {
   return !execution.outcome.verdict && execution.settle(defect(execution, reason));
 }
 
-/** Whether nothing of the user's will run between the success of its body and its end. */
-export function endsAtOnce({ command, plan, scope, attempt }: Execution): boolean {
-  const { onAfterExecution, onSuccess, onComplete } = methodsOf(command);
-  const hasHooks = [onAfterExecution, onSuccess, onComplete].some((hook) => hook !== unwritten);
-  const hasMiddleware = plan.use.length + scope.use.length > 0;
-  return !(hasHooks || hasMiddleware || attempt.effects || plan.contract.hasOutput);
+/** Whether it has no middleware and no hook, so that none of the user's code runs around its body. */
+export function isBare({ command, plan, scope, attempt }: Execution): boolean {
+  const methods = methodsOf(command);
+  if (plan.use.length + scope.use.length > 0 || attempt.effects) return false;
+  return AROUND.every((name) => methods[name] === unwritten);
 }
+
+const AROUND = Object.getOwnPropertyNames(Hooks.prototype).filter(
+  (name) => name !== "constructor" && name !== "rollback",
+) as HookName[];
 
 /** A command's own state. What is empty, false or zero is left out. */
 export interface Saved {
@@ -72,6 +90,7 @@ export interface Saved {
   generation?: number;
   usedKey?: true;
   unsure?: true;
+  cutOff?: CutOff | undefined;
   collected?: readonly Collected[];
   input?: { value: unknown };
   output?: { value: unknown };
@@ -80,6 +99,13 @@ export interface Saved {
   left?: Values;
   result?: unknown;
   failedAttempts?: readonly string[];
+  /** By `Date.now()`: when its next attempt is due, and when its time and that attempt's are up. */
+  notBefore?: number;
+  deadline?: number;
+  attemptDeadline?: number;
+  slots?: Slots;
+  /** It has asked for `afterCommit` effects, which no record can hold. */
+  effects?: true;
 }
 
 /** Its data is kept only where a later process needs it: to go on, or to undo. */
@@ -91,11 +117,21 @@ export function save(execution: Execution): Saved {
   if (undo.generation) saved.generation = undo.generation;
   if (undo.usedKey) saved.usedKey = true;
   if (undo.isUnsure) saved.unsure = true;
+  if (undo.isUnsure && undo.cutOff) saved.cutOff = undo.cutOff;
   if (undo.collected) saved.collected = undo.collected;
   if (attempt.earlier.length > 0) saved.failedAttempts = attempt.earlier;
   if (attempt.result !== undefined) saved.result = attempt.result;
 
-  const isOwed = (saved.work === "done" || saved.work === "stuck") && execution.hasRollback;
+  if (!activity.ended) {
+    if (attempt.notBefore > Date.now()) saved.notBefore = attempt.notBefore;
+    if (execution.deadline) saved.deadline = execution.deadline;
+    if (attempt.deadline) saved.attemptDeadline = attempt.deadline;
+    if (attempt.effects) saved.effects = true;
+    if (attempt.slots) saved.slots = attempt.slots;
+  }
+
+  const stands = saved.work === "done" || saved.work === "stuck";
+  const isOwed = stands && (execution.hasRollback || execution.isUnsettled);
   if (workspace.input && (isOwed || !activity.ended)) saved.input = workspace.input;
   // What an undone step wrote may yet have to be taken back.
   if (isOwed || !activity.ended || (saved.work === "undone" && mayBeWithdrawn(execution))) {
@@ -120,6 +156,9 @@ export interface Surroundings {
   readonly verdict: Verdict | undefined;
   /** How many of its children came before the attempt under way. */
   readonly firstChild: number;
+  /** Whether it goes on past its opening hooks, and whether its clock has run on meanwhile. */
+  readonly isOpened: boolean;
+  readonly keepsTime: boolean;
 }
 
 const DROPPED = { isUndone: true, isDurable: false };
@@ -137,7 +176,8 @@ export function restore(execution: Execution, saved: Saved, around: Surroundings
 
   undo.takeKey(saved.generation ?? 0);
   if (saved.usedKey) useKey(execution);
-  if (saved.unsure) undo.doubt(undefined);
+  if (saved.unsure) undo.doubt(saved.databaseUndone && DROPPED);
+  if (saved.cutOff) undo.cutOffWhile(saved.cutOff);
   for (const collected of saved.collected ?? []) undo.noteCollected(collected);
   undo.noteFound(saved.found && new Snapshot(saved.found));
   undo.noteLeft(saved.left && new Snapshot(saved.left));
@@ -151,26 +191,54 @@ export function restore(execution: Execution, saved: Saved, around: Surroundings
   if (saved.ended) {
     outcome.conclude(true);
     execution.end();
-  } else execution.resume({ isOpened: true });
+    return;
+  }
+  const { isOpened, keepsTime } = around;
+  if (saved.notBefore) attempt.postpone(saved.notBefore);
+  if (keepsTime && saved.deadline) execution.setDeadline(saved.deadline);
+  if (keepsTime && saved.attemptDeadline) attempt.setDeadline(saved.attemptDeadline);
+  const leftBehind = isOpened ? 0 : place.children.length;
+  execution.resume({ isOpened, leftBehind, slots: isOpened ? saved.slots : undefined });
+  if (isOpened) tellOfLostEffects(execution, saved);
 }
 
-/** What a command that is parked for a retry, or one above it, must remember. By `Date.now()`. */
+/** Finishes a command's work as another process has, in the place of its `execute()`. */
+export function finishAs(execution: Execution, saved: Saved): void {
+  const { attempt, undo } = execution;
+  attempt.give(saved.result);
+  attempt.keepOutput(saved.output);
+  undo.noteFound(saved.found && new Snapshot(saved.found));
+  undo.noteLeft(saved.left && new Snapshot(saved.left));
+  undo.dropDoubt();
+  useKey(execution);
+  finishWork(execution);
+  tellOfLostEffects(execution, saved);
+}
+
+function tellOfLostEffects(execution: Execution, { effects }: Saved): void {
+  if (!effects) return;
+  const why = "it went on in another worker: ask for them in a step, or enqueue a job";
+  const error = new Error(
+    `The afterCommit effects of ${execution.plan.name} are lost, since ${why}`,
+  );
+  suppress(execution, "afterCommit", error);
+}
+
+/** How format 2 kept a command that is parked for a retry, or one above it. By `Date.now()`. */
 export interface Parked {
   failedAttempts?: readonly string[] | undefined;
   notBefore?: number | undefined;
   deadline?: number | undefined;
-  unsure?: boolean | undefined;
 }
 
-export function unpark(
-  execution: Execution,
-  { failedAttempts, notBefore, deadline, unsure }: Parked,
-): void {
+export function unpark(execution: Execution, parked: Parked, keepsTime: boolean): void {
   const { attempt, resumed } = execution;
+  const { failedAttempts, notBefore, deadline } = parked;
   if (failedAttempts && !resumed) attempt.follow(failedAttempts, 0);
-  if (unsure) execution.undo.doubt(undefined);
-  if (deadline) execution.setDeadline(deadline);
-  execution.resume({ isOpened: resumed?.isOpened ?? false, notBefore });
+  if (notBefore && attempt.number === (failedAttempts?.length ?? 0) + 1) {
+    attempt.postpone(notBefore);
+  }
+  if (deadline && keepsTime) execution.setDeadline(deadline);
 }
 
 /** Ends a root that has a fault, or is cancelled, with no middleware and no hook. */

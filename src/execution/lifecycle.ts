@@ -29,6 +29,7 @@ export async function lifecycle<Value = undefined>(
   last?: (execution: Execution) => Value,
 ): Promise<Value> {
   const { outcome, activity, plan } = execution;
+  const { journal } = execution.place.run;
   const hooks = methodsOf(execution.command);
   const isWhole = part === "whole";
   const closeSavepoint = isWhole && needsSavepoint(execution) && (await openSavepoint(execution));
@@ -36,8 +37,10 @@ export async function lifecycle<Value = undefined>(
   activity.begin();
 
   // 1. Opening hooks and validation.
-  if (isWhole && execution.resumed?.isOpened) outcome.beginExecuting();
-  else if (isWhole && !isStopped(execution)) {
+  if (isWhole && execution.resumed?.isOpened) {
+    outcome.beginExecuting();
+    execution.attempt.reach(execution.resumed.slots ?? []);
+  } else if (isWhole && !isStopped(execution)) {
     waiting = openingHook(execution, "onPending", hooks.onPending);
     if (waiting) await waiting;
     waiting = openingHook(execution, "onBeforeValidation", hooks.onBeforeValidation);
@@ -56,7 +59,11 @@ export async function lifecycle<Value = undefined>(
   }
 
   // 2. execute() and the output check. Timeout, retry and transaction come back here for each try.
-  if (isWhole && plan.policies.length > 0) await underPolicies(execution, attempt);
+  waiting = isWhole && !outcome.verdict ? journal?.executing?.(execution) : undefined;
+  if (waiting) await waiting;
+  if (journal && isWhole && !outcome.verdict && execution.undo.work === "done") {
+    // It had committed in another process.
+  } else if (isWhole && plan.policies.length > 0) await underPolicies(execution, attempt);
   else if (part !== "ending" && !isStopped(execution)) {
     let succeeded = false;
     try {
@@ -73,11 +80,16 @@ export async function lifecycle<Value = undefined>(
     if (waiting) await waiting;
   }
 
+  waiting = journal?.tried?.(execution);
+  if (waiting) await waiting;
+
   // No command ends before its children, unless a deadline has left them running.
   waiting = isWhole && activity.abandoned ? undefined : activity.idle();
   if (waiting) await waiting;
   if (part === "attempt") return undefined as Value;
   if (closeSavepoint) await closeSavepoint();
+  waiting = isWhole ? journal?.settled?.(execution) : undefined;
+  if (waiting) await waiting;
 
   // 3. Undo.
   if (outcome.verdict) {

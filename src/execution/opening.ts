@@ -33,7 +33,9 @@ export function parseInput(execution: Execution): Pending {
 }
 
 function parse(execution: Execution): unknown {
-  const { plan, workspace, command } = execution;
+  const { plan, workspace, command, resumed } = execution;
+  // A second parse might draw other defaults.
+  if (resumed && workspace.input) return workspace.input;
   return plan.contract.parseInput(execution.handOut(), workspace.isShared, command);
 }
 

@@ -10,10 +10,10 @@ import { mayBeWithdrawn, spareWrites } from "./withdraw.js";
  * Rolls back what a command has finished, last finished first: its own work, if `execute()` had
  * succeeded, and that of its children from the one at `firstChild` on, with their descendants.
  */
-export function rollBack(execution: Execution, firstChild = 0): Pending {
+export function rollBack(execution: Execution, firstChild = 0, withOwn = true): Pending {
   if (execution.isSuspended) return undefined;
   const due = dueAmong(execution.place.children.slice(firstChild));
-  if (isDue(execution) && !execution.isCleaningUp) due.unshift(execution);
+  if (withOwn && isDue(execution) && !execution.isCleaningUp) due.unshift(execution);
   // The fault is saved first, so that after a crash the run goes on backwards.
   const saving = execution.place.run.journal?.checkpoint(execution);
   return due.length > 0 ? undoAll(execution, due, saving) : saving;
@@ -42,6 +42,11 @@ export function rollBackAtEnd(execution: Execution): Pending {
   if (execution.keepsWork || execution.isSuspended || transaction?.lost) return undefined;
   // In a transaction, a fault on its way up leaves the undoing until the database has rolled back.
   if (transaction && execution.alwaysGoesUp && outcome.status !== "noop") return undefined;
+  // What was cut off may be why there is nothing to do now, so that goes only if a later fault asks.
+  const { resumed } = execution;
+  if (outcome.status === "noop" && (resumed?.leftBehind || execution.isUnsettled)) {
+    return rollBack(execution, resumed?.leftBehind, !execution.isUnsettled);
+  }
   if (place.parent && place.children.length > 0) rolledBack.add(execution);
   return rollBack(execution);
 }
@@ -71,7 +76,7 @@ export async function undoAll(by: Execution, due: Execution[], saving?: Pending)
     if (waiting) {
       const later = waiting.then(() => undoAll(by, [each]));
       journal?.linger(later);
-    } else if (!each.hasRollback || keys?.isUndoneAlready(each)) {
+    } else if (!(each.hasRollback || each.isUnsettled) || keys?.isUndoneAlready(each)) {
       undo.become("undone");
     } else {
       await undo.run(() => callRollback(each, by));
@@ -91,11 +96,20 @@ async function callRollback(execution: Execution, by: Execution): Promise<boolea
   const circumstances = undo.isUnsure ? { databaseUndone, unsure: true } : { databaseUndone };
   const spare = undo.found && mayBeWithdrawn(execution) && spareWrites(execution);
   const undone = await cleanUp(execution, "rollback", () =>
-    methodsOf(command).rollback(circumstances),
+    execution.isUnsettled
+      ? Promise.reject(unsettled(execution))
+      : methodsOf(command).rollback(circumstances),
   );
   if (undone) keysOf(execution)?.undone(execution);
   if (undone && spare) spare();
   return undone;
+}
+
+function unsettled({ plan, hasRollback }: Execution): Error {
+  const advice = hasRollback ? "retry the job to run it again and undo it" : "see if it committed";
+  return new Error(
+    `${plan.name} was cut off by its worker's death, and its work may stand: ${advice}`,
+  );
 }
 
 /** Lets a command end while its body runs on. What the body still finishes is undone. */

@@ -3,7 +3,7 @@ import { type SharedContext, stateOf } from "../context/context.js";
 import type { Transaction } from "../policies/open-transaction.js";
 import { end } from "./ending.js";
 import type { Execution } from "./execution.js";
-import { defect } from "./faults.js";
+import { defect, isStopped } from "./faults.js";
 import { keysOf } from "./keys.js";
 import { lifecycle } from "./lifecycle.js";
 import { throughMiddleware } from "./middleware.js";
@@ -78,12 +78,20 @@ function begin(execution: Execution): Promise<unknown> {
   const waiting = execution.resumed?.isOpened ? undefined : keysOf(execution)?.claim(execution);
   if (waiting) return beginAfter(waiting, execution);
   const { place, plan, activity, workspace, resumed } = execution;
-  if (plan.contract.hasOutput && workspace.isShared && !resumed)
+  if (plan.contract.hasOutput && workspace.isShared && !(resumed?.isOpened && plan.steps))
     workspace.noteInherited(plan.contract);
   if (!plan.isInline) place.parent?.activity.admit(activity);
-  place.run.journal?.starting(execution);
+  const saving = place.run.journal?.starting(execution);
   execution.outcome.startClock();
-  return throughMiddleware(execution);
+  return saving ? saving.then(() => beginSaved(execution)) : throughMiddleware(execution);
+}
+
+/** Saving may have told of a cancellation. A step that is new then runs none of its code. */
+function beginSaved(execution: Execution): Promise<unknown> {
+  const isNew = execution.place.parent && !execution.resumed;
+  return isNew && isStopped(execution)
+    ? lifecycle(execution, "ending", end)
+    : throughMiddleware(execution);
 }
 
 async function beginAfter(waiting: unknown, execution: Execution): Promise<unknown> {

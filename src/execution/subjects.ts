@@ -1,6 +1,6 @@
 import type { Branch } from "../context/branch.js";
 import type { Verdict } from "../outcome/verdict.js";
-import type { Cancellation } from "../policies/cancellation.js";
+import { type Cancellation, pause } from "../policies/cancellation.js";
 import type { Enlistment, TransactionAdapter } from "../policies/open-transaction.js";
 import type { Subject } from "../policies/policy.js";
 import type { Retried } from "../policies/retry.js";
@@ -68,10 +68,15 @@ export class TimedCommand extends SubjectCommand implements Timed {
   }
 
   get mustBeAwaited(): boolean {
-    const { execution } = this;
-    return withDescendants(execution, (each) => !each.activity.ended).some(
-      (each) =>
-        each.transaction ?? each.enlistment.requested ?? each.outcome.verdict?.source === "pause",
+    const running = withDescendants(this.execution, (each) => !each.activity.ended);
+    const waits = ({ activity, place }: Execution): boolean =>
+      activity.isResting || place.children.some((child) => !child.activity.ended);
+    return (
+      running.every(waits) ||
+      running.some(
+        (each) =>
+          each.transaction ?? each.enlistment.requested ?? each.outcome.verdict?.source === "pause",
+      )
     );
   }
 
@@ -96,7 +101,14 @@ export class RetriedCommand extends SubjectCommand implements Retried {
     const { attempt, place, resumed } = this.execution;
     if (!resumed?.isOpened) attempt.follow(attempt.earlier, place.children.length);
     this.#opening = attempt.fork(attempt.earlier, 0);
-    return resumed?.notBefore ? resumed.notBefore - Date.now() : 0;
+    return attempt.notBefore && attempt.notBefore - Date.now();
+  }
+
+  timeLeft(milliseconds: number): number {
+    const { attempt } = this.execution;
+    if (attempt.deadline) return attempt.deadline - Date.now();
+    if (this.execution.place.run.journal) attempt.setDeadline(Date.now() + milliseconds);
+    return milliseconds;
   }
 
   obey(cancellation: Cancellation): void {
@@ -120,19 +132,20 @@ export class RetriedCommand extends SubjectCommand implements Retried {
     execution.activity.announce("attemptUndone");
   }
 
-  async park(delay: number): Promise<boolean> {
+  async wait(delay: number): Promise<boolean> {
     const { execution } = this;
-    const { journal } = execution.place.run;
-    if (!journal?.mayPark(execution, delay)) return false;
-    if (this.verdict) await this.restart();
-    await journal.park(execution, delay);
-    return true;
-  }
-
-  restart(): Pending {
-    const { execution } = this;
-    execution.restart(this.#opening);
-    return keysOf(execution)?.claim(execution);
+    const cancellation = execution.cancellable();
+    const restart = (): Pending => {
+      if (!this.verdict) return undefined;
+      execution.restart(this.#opening);
+      return keysOf(execution)?.claim(execution);
+    };
+    const parking = execution.place.run.journal?.delay?.(execution, delay, restart);
+    await (parking ?? pause(delay, cancellation.signal));
+    if (this.verdict?.source === "pause") return false;
+    if (cancellation.aborted) this.cutShort(cancellation.reason);
+    else await restart();
+    return !this.verdict;
   }
 }
 
@@ -167,6 +180,10 @@ export class TransactedCommand extends SubjectCommand implements Transacted {
 
   afterSuccess(effect: () => unknown): void {
     this.execution.attempt.afterSuccess(effect);
+  }
+
+  beforeCommit(): Pending {
+    return this.execution.place.run.journal?.committing?.(this.execution);
   }
 
   mark(): () => Pending {

@@ -10,6 +10,9 @@ import type { Transaction } from "../policies/open-transaction.js";
  */
 export type Work = "none" | "done" | "undoing" | "undone" | "stuck" | "shared";
 
+/** What a step was doing when its worker died. */
+export type CutOff = "running" | "committing";
+
 /** A list that a sequence's loop has put under `key`. */
 export interface Collected {
   readonly key: string;
@@ -26,8 +29,9 @@ export class Undo {
   order = 0;
   /** The transaction in which `execute()` succeeded. */
   transaction: Pick<Transaction, "isUndone" | "isDurable"> | undefined;
-  /** Under `rollbackIfUnsure`: whether a try may have done its work, and none has succeeded since. */
+  /** Under `rollbackIfUnsure`, or once it was cut off: whether a try may have done its work, and none has succeeded since. */
   isUnsure = false;
+  cutOff: CutOff | undefined;
   collected: readonly Collected[] | undefined;
   /** The context before and after `execute()`: for `rollback()`, and to tell what it wrote. */
   found: Snapshot | undefined;
@@ -60,7 +64,9 @@ export class Undo {
   /** That of the next attempt, which answers for any work that may stand. */
   next(): Undo {
     const next = new Undo();
-    if (this.isUnsure && this.work === "none") next.doubt(this.transaction);
+    if (!this.isUnsure || this.work !== "none") return next;
+    next.doubt(this.transaction);
+    next.cutOff = this.cutOff;
     return next;
   }
 
@@ -68,6 +74,16 @@ export class Undo {
   doubt(transaction: Undo["transaction"]): void {
     this.isUnsure = this.usedKey = true;
     this.transaction = transaction;
+  }
+
+  cutOffWhile(doing: CutOff): void {
+    this.doubt(this.transaction);
+    this.cutOff = doing;
+  }
+
+  dropDoubt(): void {
+    this.isUnsure = false;
+    this.cutOff = undefined;
   }
 
   noteCollected(collected: Collected): void {

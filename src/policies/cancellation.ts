@@ -1,3 +1,5 @@
+import { LONGEST_DELAY } from "./policy.js";
+
 /**
  * A signal that follows those around it. An `AbortController` costs more than a whole command, so
  * it is made only when someone asks for the `signal`; until then, `aborted` just looks outwards.
@@ -81,7 +83,7 @@ export function onAbort(source: AbortSignal | Cancellation, follower: () => void
 export async function pause(milliseconds: number, signal: AbortSignal): Promise<void> {
   if (milliseconds === 0 || signal.aborted) return;
   await new Promise<void>((resolve) => {
-    const timer = setTimeout(wake, milliseconds);
+    const timer = setTimeout(wake, Math.min(milliseconds, LONGEST_DELAY));
     const unfollow = onAbort(signal, wake);
     function wake(): void {
       clearTimeout(timer);
@@ -89,4 +91,5 @@ export async function pause(milliseconds: number, signal: AbortSignal): Promise<
       resolve();
     }
   });
+  if (milliseconds > LONGEST_DELAY) await pause(milliseconds - LONGEST_DELAY, signal);
 }

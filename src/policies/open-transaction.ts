@@ -77,6 +77,10 @@ export class Transaction {
     return this.#top.#lost;
   }
 
+  get hasEffects(): boolean {
+    return this.#effects.length > 0;
+  }
+
   lose(error: unknown): void {
     this.#top.#lost ??= { error };
   }

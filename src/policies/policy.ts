@@ -30,6 +30,9 @@ export interface Subject {
 /** Past this many milliseconds, `setTimeout` fires at once. */
 export const LONGEST_DELAY = 2 ** 31 - 1;
 
+/** About 32 years. Both of the queue's servers hold a time that far off. */
+export const LONGEST_WAIT = 10 ** 12;
+
 export function timedOut(what: string, milliseconds: number): Error {
   return new DOMException(`${what} timed out after ${milliseconds} ms`, "TimeoutError");
 }

@@ -1,6 +1,6 @@
 import type { Verdict } from "../outcome/verdict.js";
-import { Cancellation, onAbort, pause } from "./cancellation.js";
-import { LONGEST_DELAY, type Policy, type Subject, timedOut } from "./policy.js";
+import { Cancellation, onAbort } from "./cancellation.js";
+import { LONGEST_DELAY, LONGEST_WAIT, type Policy, type Subject, timedOut } from "./policy.js";
 
 export type ErrorClass = abstract new (...args: never[]) => Error;
 
@@ -46,10 +46,10 @@ export interface Retried extends Subject {
   isLastAttempt(): Promise<boolean>;
   /** Rolls back what the attempt has finished. */
   undoAttempt(): Promise<void>;
-  /** Pauses the run for the delay, if it can go on elsewhere, and tells whether it has. */
-  park(delay: number): Promise<boolean>;
-  /** Starts the next attempt, so that `next` can run again. */
-  restart(): Promise<unknown> | undefined;
+  /** Starts the attempt's clock, and gives what is left of its time. */
+  timeLeft(milliseconds: number): number;
+  /** Waits, and starts the next attempt. Tells whether it has: it may be cancelled, or parked. */
+  wait(delay: number): Promise<boolean>;
 }
 
 export function isErrorClass(value: unknown): value is ErrorClass {
@@ -58,10 +58,9 @@ export function isErrorClass(value: unknown): value is ErrorClass {
 
 export function retry(options: RetryOptions): Policy<Retried> {
   return async (subject, next) => {
-    const cancellation = subject.cancellable();
+    subject.cancellable();
     const owed = subject.begin();
-    if (owed > 0 && (await subject.park(owed))) return;
-    if (owed > 0) await pause(owed, cancellation.signal);
+    if (owed > 0 && !(await subject.wait(owed))) return;
 
     for (;;) {
       const branch = subject.branch();
@@ -76,10 +75,7 @@ export function retry(options: RetryOptions): Policy<Retried> {
       subject.verdict.makeProvisional();
       await subject.undoAttempt();
       subject.leave(branch);
-      if (await subject.park(delay)) return;
-      await pause(delay, cancellation.signal);
-      if (cancellation.aborted) return subject.cutShort(cancellation.reason);
-      await subject.restart();
+      if (!(await subject.wait(delay))) return;
     }
   };
 }
@@ -96,7 +92,9 @@ async function within(
   const own = new Cancellation(whole);
   const expire = (): void =>
     own.abort(timedOut(`Attempt ${subject.attempt} of ${subject.name}`, milliseconds));
-  const timer = setTimeout(expire, milliseconds);
+  const left = subject.timeLeft(milliseconds);
+  const timer = setTimeout(expire, left);
+  if (left <= 0) expire();
   // A body that the overall timeout has abandoned may never end.
   const unfollow = onAbort(whole, () => clearTimeout(timer));
   subject.obey(own);
@@ -133,8 +131,8 @@ async function deservesRetry(
 }
 
 async function delayAfter(subject: Retried, options: RetryOptions): Promise<number> {
-  const { delay, factor = 2, maxDelay = LONGEST_DELAY, jitter = true } = options;
-  const longest = Math.min(maxDelay, LONGEST_DELAY);
+  const { delay, factor = 2, maxDelay, jitter = true } = options;
+  const longest = Math.min(maxDelay ?? Infinity, LONGEST_WAIT);
   const asked = typeof delay === "function" ? await consult(subject, delay) : undefined;
   // A date that has passed, as in a server's Retry-After, means at once.
   if (typeof asked === "number" && !Number.isNaN(asked))
@@ -146,7 +144,9 @@ async function delayAfter(subject: Retried, options: RetryOptions): Promise<numb
   }
 
   const first = typeof delay === "number" ? delay : 100;
-  const full = Math.min(first && first * factor ** (subject.attempt - 1), longest);
+  // With no limit given, a delay stops growing at about 25 days.
+  const limit = Math.min(maxDelay ?? Math.max(first, LONGEST_DELAY), longest);
+  const full = Math.min(first && first * factor ** (subject.attempt - 1), limit);
   return jitter ? full * (1 - Math.random() / 2) : full;
 }
 

@@ -33,6 +33,8 @@ export interface Transacted extends Subject {
   reject(reason: string): Error;
   /** Runs `effect` once the command has ended in success, before its closing hooks. */
   afterSuccess(effect: () => unknown): void;
+  /** The last moment before its outermost transaction commits. A rejection rolls that back. */
+  beforeCommit(): Promise<unknown> | undefined;
   /** Gives a function that rolls back what the command finishes from now on. */
   mark(): () => unknown;
 }
@@ -43,9 +45,10 @@ export function transactional({
   isolation,
 }: TransactionOptions): Policy<Transacted> {
   return async (subject, next) => {
-    const effects = await transact(subject, isolation, async () => {
+    const effects = await transact(subject, isolation, async ({ outer }) => {
       await next();
       if (requireResult && !subject.verdict && !subject.returnedResult) throw plainValue(subject);
+      if (!outer && !subject.verdict) await subject.beforeCommit();
       return !subject.verdict;
     });
     // Left until the outcome is final, so that a slow effect cannot time out what is committed.

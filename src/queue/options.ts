@@ -13,7 +13,7 @@ import { isCommandType } from "../command/definition.js";
 import type { CommandType } from "../command/types.js";
 import type { Services } from "../context/services.js";
 import { reasonFor } from "../outcome/exception.js";
-import { LONGEST_DELAY } from "../policies/policy.js";
+import { LONGEST_DELAY, LONGEST_WAIT } from "../policies/policy.js";
 import { printable } from "../text/printable.js";
 
 /** The options of `createQueue`. */
@@ -102,8 +102,7 @@ export type QueueSettings = {
     | undefined;
 };
 
-/** About 32 years. Both servers hold a time that far off. */
-export const LONGEST_WAIT = 10 ** 12;
+export { LONGEST_WAIT };
 
 function wholeIn(least: number, most: number): Rule {
   return [

@@ -68,7 +68,7 @@ export class Trial implements Journal {
     return above !== undefined;
   }
 
-  starting(step: Execution): void {
+  starting(step: Execution): undefined {
     // What a rollback or closing hook starts is no step: nothing is undone for its fault.
     for (let each = step; each.place.parent; each = each.place.parent) {
       if (each.place.detached) return;
@@ -94,10 +94,8 @@ export class Trial implements Journal {
   }
 
   // Nothing is kept.
-  mayPark = (): boolean => false;
   ended(): void {}
   checkpoint(): undefined {}
   undoing(): undefined {}
   undone(): undefined {}
-  park(): undefined {}
 }

@@ -1,7 +1,72 @@
 import type { SavedCommand, Update } from "../stored/record.js";
 import type { Checkpoint } from "./checkpoint.js";
+import type { JobHost } from "./host.js";
 
 // Records that come from no run: they change where a job stands before it goes on.
+
+/** Asks the database which transactions have committed. It gives nothing if that cannot be asked now. */
+export async function settleCommits(
+  checkpoint: Checkpoint,
+  host: JobHost,
+): Promise<Update | undefined> {
+  const { commands, openCommits } = checkpoint;
+  // A worker with no table cannot know, and leaves those steps in doubt.
+  if (!host.commitMarks) return { closedCommits: openCommits.map(({ key }) => key) };
+  const update = { committed: [] as string[], closedCommits: [] as string[] };
+  const changed = new Map<number, SavedCommand>();
+  const isUnder = ({ parent = 0 }: SavedCommand, index: number): boolean =>
+    parent === index || (parent > index && isUnder(commands.get(parent) as SavedCommand, index));
+
+  for (const { key, finished } of openCommits) {
+    const hasCommitted = await host.commitMarks.settle(key).catch((error) => host.report(error));
+    if (hasCommitted === undefined) return undefined;
+    update[hasCommitted ? "committed" : "closedCommits"].push(key);
+    const saved = commands.get(finished.index);
+    if (saved?.cutOff !== "committing") continue;
+
+    const { cutOff: _, unsure: __, ...begun } = saved;
+    changed.set(saved.index, hasCommitted ? saved : { ...begun, databaseUndone: true });
+    for (const { databaseUndone, ...each } of hasCommitted ? commands.values() : []) {
+      if (databaseUndone && isUnder(each, saved.index)) changed.set(each.index, each);
+    }
+  }
+  return { ...update, commands: [...changed.values()] };
+}
+
+/**
+ * Puts in doubt the steps that had begun when a worker died. A unit keeps its place, to start again.
+ * What is inside one is left behind, and so is every unit of a job that is given up.
+ */
+export function cutOffSteps(
+  { commands, commits }: Checkpoint,
+  hasDied: boolean,
+  isGivenUp: boolean,
+): Update | undefined {
+  const changed: SavedCommand[] = [];
+  let order = 0;
+  for (const { undoOrder = 0 } of commands.values()) order = Math.max(order, undoOrder);
+
+  for (const { begun, ...saved } of commands.values()) {
+    if (!saved.unit) continue;
+    const isCutOff = hasDied && begun && saved.undoable && !saved.cutOff;
+    if (isCutOff) Object.assign(saved, { cutOff: "running", unsure: true });
+    if (!saved.inside && !isGivenUp) {
+      if (isCutOff) changed.push(saved);
+      continue;
+    }
+    const commit = [...commits.values()].findLast(({ finished }) => finished.index === saved.index);
+    if (commit && saved.cutOff === "committing") {
+      const { finished } = commit;
+      const undo = finished.undoOrder && { undoOrder: ++order };
+      changed.push({ ...finished, ...undo, ...(saved.parent && { ended: true, running: true }) });
+    } else if (saved.parent) {
+      const { unit: _, ...left } = saved;
+      const undo = saved.unsure && ({ work: "done", undoOrder: ++order } as const);
+      changed.push({ ...left, ...undo, ended: true, running: true });
+    } else changed.push(saved);
+  }
+  return changed.length > 0 ? { commands: changed } : undefined;
+}
 
 /**
  * Gets a job past the point at which workers keep dying. One going forwards turns back, and one that

@@ -1,13 +1,14 @@
 import { nameOf } from "../../command/definition.js";
 import type { CommandType } from "../../command/types.js";
 import { positionOf } from "../../compose/position.js";
-import { branchesAround } from "../../context/branch.js";
+import { branchesAround, outermost } from "../../context/branch.js";
 import { type SharedContext, stateOf, type Values } from "../../context/context.js";
 import type { Held } from "../../context/writes.js";
 import { type Execution, withDescendants } from "../../execution/execution.js";
 import { save } from "../../execution/journal.js";
 import { ROOT_CONTEXT, type SavedCommand, type SavedContext } from "../stored/record.js";
 import { savedFault } from "./faults.js";
+import { changedFields } from "./fields.js";
 import { isPlaced } from "./places.js";
 import type { Screening } from "./screening.js";
 
@@ -35,6 +36,8 @@ export class Capture {
   readonly contexts: SavedContext[] = [];
   /** What had to be left out, and a takeover would miss. */
   readonly problems = new Set<string>();
+  /** What a step that is about to commit has written, and cannot be stored. */
+  readonly unwritten: string[] = [];
   readonly #fresh = new Set<SharedContext>();
 
   constructor(
@@ -64,6 +67,36 @@ export class Capture {
     if (attempt.skipped) saved.skipped = attempt.skipped.map(({ type }) => nameOf(type));
   }
 
+  /** A unit, or a child inside one, as a new start must find it. Its work so far is no part of that. */
+  unit(
+    execution: Execution,
+    flags: Pick<SavedCommand, "begun" | "opened" | "inside">,
+  ): SavedCommand {
+    const { workspace, place, plan } = execution;
+    const { work, undoOrder, result, output, left, collected, ...state } = save(execution);
+    if (flags.inside) state.found ??= { ...workspace.context };
+    const saved = Object.assign(this.#command(execution, false, state), flags, { unit: true });
+    if (execution.hasRollback) saved.undoable = true;
+    if (execution.transaction || plan.transactional) saved.databaseUndone = true;
+    if (workspace.branch) {
+      saved.context = saved.branch = this.#context(workspace.branch.context, !flags.opened);
+    } else if (!place.parent) this.#context(outermost(workspace.context));
+    return saved;
+  }
+
+  /** A step whose transaction is about to commit, as it is once that has. It is in no list of commands. */
+  committed(execution: Execution): SavedCommand {
+    const { workspace, attempt, transaction } = execution;
+    const { databaseUndone, effects, ...state } = save(execution);
+    if (attempt.output) state.output = attempt.output;
+    const saved = this.#command(execution, false, state);
+    this.commands.pop();
+    if (effects || transaction?.hasEffects) saved.effects = true;
+    if (workspace.branch)
+      saved.context = saved.branch = this.#context(workspace.branch.context, true);
+    return saved;
+  }
+
   /** A command that has not ended, and has no state that another worker could go on from. */
   running(execution: Execution): void {
     if (!this.ledger.mentioned.has(execution)) this.#entry(execution).running = true;
@@ -76,7 +109,9 @@ export class Capture {
     for (const each of all.toReversed()) {
       const { place, outcome, undo } = each;
       const isOwed = undo.work === "done" && each.hasRollback;
-      if (!needed.has(each) && !isPlaced(each) && !isOwed && !outcome.verdict) continue;
+      const matters =
+        isPlaced(each) || isOwed || outcome.verdict || this.ledger.mentioned.has(each);
+      if (!needed.has(each) && !matters) continue;
       needed.add(place.parent);
       if (this.ledger.closed.has(each)) this.merged(each.workspace.context);
       else this.one(each);
@@ -128,9 +163,14 @@ export class Capture {
     return saved;
   }
 
-  #command(execution: Execution, withFault: boolean): SavedCommand {
-    const saved = Object.assign(this.#entry(execution), save(execution));
+  #command(execution: Execution, withFault: boolean, state = save(execution)): SavedCommand {
+    const saved = Object.assign(this.#entry(execution), state);
     const isNeeded = Boolean(saved.undoOrder) || !saved.ended;
+    const fields = isNeeded && changedFields(execution);
+    if (fields) {
+      this.screening.screen(fields);
+      saved.fields = fields;
+    }
     for (const part of ["input", "output", "result"] as const) {
       if (!(part in saved)) continue;
       const value = part === "result" ? saved.result : saved[part]?.value;
@@ -166,21 +206,30 @@ export class Capture {
     return !why;
   }
 
-  /** Saves a context and those that it is a branch of, and gives its id. */
-  #context(context: SharedContext): number {
+  /** Leaves out what cannot be stored, and says why. */
+  screen(values: Values): string[] {
+    return this.screening.screen(values);
+  }
+
+  /** Saves a context and those that it is a branch of, and gives its id. A branch can be saved `asBegun`. */
+  #context(context: SharedContext, asBegun = false): number {
     const { branch } = stateOf(context);
     const known = this.ledger.contexts.get(context)?.id;
     if (known !== undefined && (this.isMidStep || this.#fresh.has(context))) return known;
     this.#fresh.add(context);
 
     const id = this.ledger.note(context, known);
-    const saved: SavedContext = { id, values: this.#screened({ ...context }) };
-    if (branch) {
-      const { base, merged, published, renames, given, masked } = branch.save();
+    const state = branch?.save();
+    const saved: SavedContext = {
+      id,
+      values: this.#screened({ ...(asBegun ? state?.base : context) }),
+    };
+    if (branch && state) {
+      const { base, merged, published, renames, given, masked } = state;
       saved.outer = this.#context(branch.outer);
       saved.base = this.#screened(base as Values);
       if (merged) saved.merged = true;
-      if (published?.length) saved.published = published;
+      if (published?.length && !asBegun) saved.published = published;
       if (renames) saved.renames = renames;
       if (given?.length) saved.given = given;
       if (masked?.length) {

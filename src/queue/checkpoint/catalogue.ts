@@ -1,18 +1,21 @@
-import { createHash } from "node:crypto";
-import { nameOf, planOf } from "../../command/definition.js";
+import { nameOf } from "../../command/definition.js";
 import type { CommandType } from "../../command/types.js";
 import { stagesOf } from "../../compose/stage.js";
+import { outlineOf } from "../stored/format-2.js";
+import type { Stages } from "../stored/history.js";
 import { isStepSlot } from "../stored/record.js";
+import { fits } from "./ties.js";
 
 /** The classes that a queue knows, by the names under which they are stored. */
 export class Catalogue {
   readonly #listed = new Map<string, CommandType>();
   /** The listed classes and their steps. A name that two of them share stands for neither. */
   readonly #reachable = new Map<string, CommandType | undefined>();
-  readonly #outlines = new Map<CommandType, string>();
+  readonly #earlier: readonly CommandType[];
   readonly #warnedOf = new Set<string>();
 
-  constructor(commands: readonly CommandType[]) {
+  constructor(commands: readonly CommandType[], earlier: readonly CommandType[] = []) {
+    this.#earlier = [...earlier];
     for (const type of commands) {
       const name = nameOf(type);
       if ((this.#listed.get(name) ?? type) !== type) {
@@ -25,6 +28,9 @@ export class Catalogue {
     for (const type of new Set(commands.flatMap(withSteps))) {
       const name = nameOf(type);
       this.#reachable.set(name, this.#reachable.has(name) ? undefined : type);
+    }
+    for (const type of earlier.flatMap(withSteps)) {
+      if (!this.#reachable.has(nameOf(type))) this.#reachable.set(nameOf(type), type);
     }
   }
 
@@ -47,16 +53,19 @@ export class Catalogue {
     return false;
   }
 
-  /** A digest that changes when a checkpoint's positions or branches would mean something else. */
-  outlineOf(type: CommandType): string {
-    const outline =
-      this.#outlines.get(type) ??
-      createHash("sha256")
-        .update(JSON.stringify(outlineOf(type)))
-        .digest("hex")
-        .slice(0, 16);
-    this.#outlines.set(type, outline);
-    return outline;
+  /** The first class of a job's name that has the stages which the job has begun; else why none. */
+  classFor(
+    name: string,
+    { begun, outline }: Pick<Stages, "begun" | "outline">,
+  ): CommandType | string {
+    const versions = [
+      this.#listed.get(name) ?? [],
+      this.#earlier.filter((type) => nameOf(type) === name),
+    ].flat();
+    if (versions.length === 0) return `${name} is not among this worker's commands`;
+    const isFit = (type: CommandType): boolean =>
+      begun.size > 0 ? fits(type, begun) : outline === undefined || outline === outlineOf(type);
+    return versions.find(isFit) ?? `the steps of ${name} have changed since it began them`;
   }
 }
 
@@ -68,20 +77,6 @@ export function unlisted(name: string): Error {
 
 function withSteps(type: CommandType): CommandType[] {
   return [type, ...(stagesOf(type) ?? []).flatMap(({ types }) => types.flatMap(withSteps))];
-}
-
-/** Part of the stored format: a change here refuses every checkpoint in flight. */
-function outlineOf(type: CommandType): unknown {
-  const stages = stagesOf(type);
-  if (!stages) return nameOf(type);
-  const { transactional, retry, timesOut } = planOf(type);
-  const steps = stages.map(({ kind, types, arms = [], key: own }) => [
-    kind,
-    ...types.map(outlineOf),
-    ...arms.map(({ key, type: arm }) => [key, Boolean(arm)]),
-    ...(own === undefined ? [] : [{ key: typeof own === "function" || String(own) }]),
-  ]);
-  return [nameOf(type), transactional, Boolean(retry), timesOut, steps];
 }
 
 /** The class of the step in a slot such as `3` or `3.1`. A child called by hand has none. */

@@ -1,6 +1,12 @@
 import type { Parked } from "../../execution/journal.js";
 import { isDigests, printsOf } from "../stored/format-2.js";
-import type { SavedCommand, SavedContext, SavedSuppression, Update } from "../stored/record.js";
+import type {
+  SavedCommand,
+  SavedCommit,
+  SavedContext,
+  SavedSuppression,
+  Update,
+} from "../stored/record.js";
 
 /** Where a job stands: the sum of its records. */
 export class Checkpoint {
@@ -10,6 +16,9 @@ export class Checkpoint {
   readonly lists = new Map<string, string[]>();
   readonly used = new Map<string, number>();
   readonly parked = new Map<string, Parked>();
+  /** The commits of the units that have not ended, and the keys of all that are known to have happened. */
+  readonly commits = new Map<string, SavedCommit>();
+  readonly committed = new Set<string>();
   suppressed: SavedSuppression[] = [];
   started = 1;
 
@@ -21,9 +30,14 @@ export class Checkpoint {
     return [...this.commands.values()].some(({ owed }) => owed);
   }
 
+  /** Those that only the database can tell of. */
+  get openCommits(): SavedCommit[] {
+    return [...this.commits.values()].filter(({ key }) => !this.committed.has(key));
+  }
+
   apply(update: Update): void {
     if (update.anew) {
-      for (const map of [this.commands, this.contexts, this.parked]) map.clear();
+      for (const map of [this.commands, this.contexts, this.parked, this.commits]) map.clear();
       this.suppressed = [];
       this.started = 1;
     }
@@ -38,6 +52,9 @@ export class Checkpoint {
       if (parked) this.parked.set(path, parked);
       else this.parked.delete(path);
     }
+    if (update.commit) this.commits.set(update.commit.key, update.commit);
+    for (const key of update.committed ?? []) this.committed.add(key);
+    for (const key of update.closedCommits ?? []) this.commits.delete(key);
     const { forgiven, suppressed = [] } = update;
     if (forgiven) {
       this.suppressed = this.suppressed.filter(

@@ -21,7 +21,11 @@ export function savedFault(execution: Execution, verdict: Verdict): SavedFault {
   };
   if (metadata) saved.metadata = metadata;
   if (execution.attempt.hasErrors) saved.errors = execution.attempt.errors.messages;
-  if (cause !== undefined) saved.cause = describe(cause);
+  if (cause !== undefined) {
+    const { code } = Object(cause) as { code?: unknown };
+    const hasCode = typeof code === "string" || typeof code === "number";
+    saved.cause = { ...describe(cause), ...(hasCode && { code }) };
+  }
   if (cause instanceof Error) saved.classes = [...new Set([cause, thrown].flatMap(classesOf))];
   if (verdict.rethrow === "here") saved.rethrown = true;
   for (const flag of ["provisional", "declared", "wrapped", "stopsParent"] as const) {

@@ -2,6 +2,7 @@ import type { CommandType } from "../../command/types.js";
 import type { Services } from "../../context/services.js";
 import type { Status } from "../../outcome/status.js";
 import type { Cancellation } from "../../policies/cancellation.js";
+import type { Stages, Tie } from "../stored/history.js";
 import type { Catalogue } from "./catalogue.js";
 
 // What a worker gives to the run of a job, and gets back.
@@ -16,25 +17,52 @@ export interface JobInput {
   readonly checkpoint: string | undefined;
   /** Oldest first. */
   readonly records: readonly string[];
+  readonly stages: Stages;
   /** Whether its last worker died or lost it, perhaps in the middle of a step. */
   readonly interrupted?: boolean;
+}
+
+/** One thing that a run has to store. */
+export type Written =
+  | {
+      readonly record: string;
+      /** Left out where it has not changed. */
+      readonly finishedSteps?: number;
+      readonly advanced: boolean;
+      /** From here the job can no longer be cancelled. */
+      readonly final?: true | undefined;
+    }
+  | { readonly ties: readonly Tie[]; readonly anew?: true };
+
+/** The marks of one job's transactions, in the application's own database. */
+export interface CommitMarks {
+  /** Writes a mark with the services of an open transaction. It rejects if that mark is barred. */
+  mark(services: object, key: string): Promise<void>;
+  /** Whether the mark has been committed. If not, it is barred, and so never will be. */
+  settle(key: string): Promise<boolean>;
 }
 
 export interface JobHost {
   readonly catalogue: Catalogue;
   readonly services: Partial<Services> | undefined;
+  readonly commitMarks?: CommitMarks | undefined;
   readonly maxPayloadBytes: number;
   readonly maxJobBytes: number;
   /** Aborts when the job is cancelled or lost. */
   readonly cancellation: Cancellation;
   /** Whether the job is another worker's now. Then nothing more is run, undone or appended. */
   readonly lost: boolean;
-  /** Whether the run should stop at its next checkpoint. */
-  readonly handingOver: boolean;
+  /** Aborts when the run should stop at its next checkpoint. */
+  readonly handOver: Cancellation;
   /** A retry's delay that is longer than this parks the job. */
   readonly parkAfter: number;
-  /** Resolves when the record is stored or the job is lost. Records land in the order of asking. */
-  append(record: string, progress: { finishedSteps: number; advanced: boolean }): Promise<void>;
+  /** Whether it takes a `Kept` run when the job parks. */
+  readonly keepsRuns?: boolean;
+  /**
+   * Stores all of them or none, in the order of asking. It resolves when they are stored or the job
+   * is lost. The run waits for one, if only an empty one, before any step or hook of the user's.
+   */
+  append(written: readonly Written[]): Promise<void>;
   /** The job is stuck after all: a step that a timeout left running has failed to be undone. */
   endAgain(ending: Ended): Promise<void>;
   /** Tells the user of a trouble that is the worker's, and no job's outcome. */
@@ -52,12 +80,25 @@ export interface Ended {
   /** Packed. */
   readonly outcome: string;
   readonly status: Status;
-  /** Whether an undo has failed. */
+  /** Whether work stands that should have been undone. */
   readonly stuck: boolean;
   readonly finishedSteps: number;
   /** The reason and stack of a job that is stuck or has ended `error`. */
   readonly error?: Error | undefined;
 }
 
-export type Ending =
-  Ended | { readonly kind: "paused"; readonly delay: number } | { readonly kind: "lost" };
+/** The run of a parked job, still in memory, which spares the next turn reading a long log. */
+export interface Kept {
+  /** Goes on under a new turn. No other turn may have come between. */
+  resume(host: JobHost): Promise<Ending>;
+  /** Unwinds it. One or the other must be called, and soon: its middleware is still waiting. */
+  drop(): Promise<void>;
+}
+
+export interface Paused {
+  readonly kind: "paused";
+  readonly delay: number;
+  readonly kept?: Kept;
+}
+
+export type Ending = Ended | Paused | { readonly kind: "lost" };

@@ -1,77 +1,139 @@
+import { positionOf } from "../../compose/position.js";
+import { stagesOf } from "../../compose/stage.js";
 import type { Execution } from "../../execution/execution.js";
 import {
-  endsAtOnce,
+  isBare,
   isStopped,
   type Journal,
-  type Parked,
   refuse,
   suspend,
   unpark,
 } from "../../execution/journal.js";
-import { Cancellation, pause } from "../../policies/cancellation.js";
-import type { Update } from "../stored/record.js";
-import { isStepSlot } from "../stored/record.js";
+import type { Pending } from "../../execution/pending.js";
+import { Cancellation, onAbort, pause } from "../../policies/cancellation.js";
+import { isStepSlot, type Update } from "../stored/record.js";
 import type { Capture } from "./capture.js";
-import type { JobHost } from "./host.js";
-import { hasOthersRunning, isAtEnd, isCheckpointed, isPlaced, lineOf } from "./places.js";
+import { endBegun } from "./cut-off.js";
+import { noteFields } from "./fields.js";
+import type { JobHost, JobInput } from "./host.js";
+import { isAtEnd, isCheckpointed, isPlaced, isUnit, lineOf } from "./places.js";
 import { Recorder } from "./recorder.js";
 import type { Records } from "./records.js";
+import { deadlineOver, Rests } from "./rests.js";
+import { Steps } from "./steps.js";
 import { prune } from "./storable.js";
-
-/** How long the step that a crash cut off may run again before a cancellation reaches it. */
-const GRACE = 1000;
+import { Ties } from "./ties.js";
 
 /** Appends a record each time that a job's run gets somewhere, and pauses it when it should. */
 export class JobJournal implements Journal {
   readonly recorder: Recorder;
-  readonly cancellation: Cancellation;
-  /** When a run that is paused should go on, by `Date.now()`. */
-  #wakeAt = Infinity;
-  /** Whether it was handed over between two undos. */
-  #isCutOff = false;
-  /** Set while the steps that a crash cut off run again, in a job that has been cancelled since. */
-  readonly #grace: ReturnType<typeof setTimeout> | undefined;
+  readonly ties: Ties;
+  readonly rests = new Rests(() => void this.#parkIfIdle());
+  readonly #steps: Steps;
+  readonly #cancellation = new Cancellation();
+  /** When the part of the run that has been suspended should go on, by `Date.now()`. */
+  wakeAt = Infinity;
+  /** Whether the run has been let go, between two undos or while it rests. */
+  #isLeft = false;
+  #unfollow: (() => void) | undefined;
+  #onParked: (() => void) | undefined;
   #onLateFailure: (() => Promise<void>) | undefined;
   #lingering = 0;
-  /** Whether a checkpoint has found that the context, as it is now, can be stored. */
-  #isChecked = false;
-  /** The paths of the commands that were parked, and have ended since. */
+  /** The paths that format 2 had parked, and that have ended since. */
   readonly #unparked: string[] = [];
 
-  /** `wasInStep` says that the last worker died, or lost the job. */
+  /** In a job that was `givenUp`, the code of its open steps may be what kills workers. */
   constructor(
     root: Execution,
     private readonly records: Records,
-    private readonly host: JobHost,
-    private readonly wasInStep: boolean,
+    private readonly input: JobInput,
+    private readonly givenUp: boolean,
   ) {
-    // Those steps may have done their work. They must finish, so that they can be undone.
-    const spareStep = wasInStep && host.cancellation.aborted;
-    this.recorder = new Recorder(root, host, records.writer);
-    this.cancellation = new Cancellation(spareStep ? undefined : host.cancellation);
-    if (spareStep) this.#grace = setTimeout(() => this.#endGrace(), GRACE);
-    root.obey(this.cancellation);
+    this.recorder = new Recorder(root, records);
+    this.ties = new Ties(input.stages, records);
+    this.#steps = new Steps(this, records, input);
+    root.obey(this.#cancellation);
     root.place.run.reportTo(this);
   }
 
+  get #host(): JobHost {
+    return this.records.host;
+  }
+
   get lost(): boolean {
-    return this.host.lost || this.#isCutOff;
+    return this.#isLeft || this.#host.lost;
   }
 
-  /** How long a run that is paused should wait. */
-  get delay(): number {
-    return Math.max(0, this.#wakeAt - Date.now());
+  /** Takes its cancellation from the host from now on. It resolves when the whole run rests. */
+  follow(): Promise<void> {
+    const { cancellation } = this.#host;
+    const passOn = (): void => this.#cancellation.abort(cancellation.reason);
+    const obey = (): void => this.#steps.afterCutOff(passOn);
+    this.#unfollow = onAbort(cancellation, obey);
+    if (cancellation.aborted) obey();
+    const parked = new Promise<void>((resolve) => {
+      this.#onParked = resolve;
+    });
+    this.rests.watchClock();
+    if (this.rests.isIdle) void this.#parkIfIdle();
+    return parked;
   }
 
-  starting(execution: Execution): void {
+  /** Unwinds a run that has parked. */
+  leave(): void {
+    this.#isLeft = true;
+    this.rests.suspendAll();
+  }
+
+  close(): void {
+    this.rests.stopClock();
+    this.#steps.close();
+  }
+
+  /** Takes a command as the records have it already. Earlier formats did not tie its stages. */
+  restored(execution: Execution, isWhole: boolean): void {
+    this.recorder.restored(execution, isWhole);
+    this.#steps.restored(execution);
+    if (this.input.stages.begun.size === 0 && isPlaced(execution)) this.ties.tieStep(execution);
+  }
+
+  starting(execution: Execution): Pending {
     const { parked } = this.records.checkpoint;
     const remembered = parked.size > 0 && parked.get(execution.place.path);
-    if (!remembered) return;
     // After a crash a timeout starts anew, so that the step which was cut off runs again.
-    unpark(execution, this.wasInStep ? { ...remembered, deadline: undefined } : remembered);
+    if (remembered) unpark(execution, remembered, !this.input.interrupted);
+    noteFields(execution);
+    const isOwn = isUnit(execution) || isCheckpointed(execution);
+    if (isOwn) this.ties.tieStep(execution);
+    this.#steps.starting(execution);
+    return isOwn && !isBare(execution) ? this.records.flush() : undefined;
+  }
+
+  executing(execution: Execution): Pending {
+    return this.#steps.executing(execution);
+  }
+
+  committing(execution: Execution): Promise<void> {
+    return this.#steps.committing(execution);
+  }
+
+  tried(execution: Execution): Pending {
+    const { verdict } = execution.outcome;
+    const mayEnd = verdict && verdict.source !== "pause" && !this.lost && !this.givenUp;
+    const ending = mayEnd && execution.resumed && endBegun(execution);
+    if (!ending) return undefined;
+    // None of them may park the job.
+    const lanes = execution.place.children.length;
+    this.rests.addLanes(lanes);
+    return ending.finally(() => this.rests.addLanes(-lanes));
+  }
+
+  settled(execution: Execution): Pending {
+    return this.#steps.settled(execution);
   }
 
   ended(child: Execution): void {
+    this.#steps.ended(child);
     if (child.isSuspended) return;
     this.recorder.ended(child);
     const { parked } = this.records.checkpoint;
@@ -80,47 +142,41 @@ export class JobJournal implements Journal {
 
   succeeded(root: Execution): void {
     // A job that is cancelled is rolled back, even if its last step took no notice.
-    this.#endGrace();
-    if (isStopped(root) || this.#isChecked) return;
-    const limit = this.host.maxPayloadBytes;
+    if (isStopped(root) || isCheckpointed(root)) return;
+    const limit = this.#host.maxPayloadBytes;
     this.#refuse(root, [
       ...prune({ ...root.workspace.context }, limit).map(([, why]) => `the context's ${why}`),
       ...prune({ result: root.attempt.result }, limit).map(([, why]) => `its ${why}`),
     ]);
   }
 
-  checkpoint(sequence: Execution): Promise<void> | undefined {
-    if (this.lost || !isCheckpointed(sequence)) return undefined;
-    // The outcome follows at once, and stands for this checkpoint.
-    const isLast = !sequence.place.parent && !sequence.outcome.verdict && isAtEnd(sequence);
-    this.#isChecked = !(isLast && endsAtOnce(sequence));
-    if (!this.#isChecked) return undefined;
-    const { capture, advanced } = this.recorder.checkpoint(sequence);
-    // What cannot be stored is left out, so that the rollback which follows is still saved.
-    if (this.#refuse(sequence, [...capture.problems])) capture.open(sequence, true);
-    const stored = this.append(capture, advanced);
+  entering(sequence: Execution): void {
+    if (!isPlaced(sequence)) return;
+    this.ties.number(sequence);
+    if (!this.lost && isCheckpointed(sequence) && !positionOf(sequence).started)
+      this.#save(sequence);
+  }
 
-    const { maxJobBytes } = this.host;
-    if (this.records.bytes > maxJobBytes) {
-      const why = `the job takes ${this.records.bytes} bytes, past maxJobBytes (${maxJobBytes})`;
-      this.#refuse(sequence, [why]);
-    }
-    if (this.#grace && hasOthersRunning(sequence)) {
-      // They get the rest of their time, and nothing new starts meanwhile.
-      return stored.then(() => pause(GRACE, this.cancellation.signal));
-    }
-    this.#endGrace();
-    return stored.then(() => this.#handOver(sequence));
+  checkpoint(sequence: Execution): Pending {
+    if (this.lost || !isCheckpointed(sequence)) return undefined;
+    this.#steps.endGrace();
+    this.#save(sequence);
+    // A fault beside a step that has been suspended is for the next turn to roll back, at once.
+    if (positionOf(sequence).firstBad && this.wakeAt < Infinity) this.wakeAt = 0;
+    if (this.#mustHandOver()) return this.records.flush().then(() => this.#handOver(sequence));
+    if (!goesStraightOn(sequence)) return this.records.flush();
+    this.records.flushSoon();
+    return undefined;
   }
 
   async undoing(execution: Execution, by: Execution): Promise<void> {
     // Where the fault is in no checkpoint, a takeover would go forwards and not know of this undo.
-    if (this.#isSaved(by)) return;
+    if (this.#isSaved(by) || execution.isUnsettled) return;
     await this.append(this.recorder.undo(execution, true), false);
     if (!this.lost || !this.#onLateFailure) return;
     const { name } = execution.plan;
     const why = "its job has been retried, and may rely on that work under the same key";
-    this.host.report(new Error(`${name} succeeded after its timeout, and is not undone: ${why}`));
+    this.#host.report(new Error(`${name} succeeded after its timeout, and is not undone: ${why}`));
   }
 
   async undone(execution: Execution, by: Execution): Promise<void> {
@@ -136,52 +192,52 @@ export class JobJournal implements Journal {
 
     const isAlone = lineOf(by).every(({ place }) => !place.placement.grouped);
     if (isSaved && isAlone && this.#mustHandOver()) {
-      this.#isCutOff = true;
-      this.#wakeAt = 0;
-      this.cancellation.abort(new DOMException("The job was handed over", "AbortError"));
+      this.#isLeft = true;
+      this.wakeAt = 0;
+      this.#cancellation.abort(new DOMException("The job was handed over", "AbortError"));
     }
   }
 
-  mayPark(execution: Execution, delay: number): boolean {
-    const { parent } = execution.place;
-    const isLong = delay > this.host.parkAfter || (delay > 0 && this.host.handingOver);
-    if (!isLong || this.lost || this.#lingering > 0 || execution.cancellation?.aborted)
-      return false;
-    return isPlaced(execution) && (!parent || isCheckpointed(parent));
+  delay(execution: Execution, milliseconds: number, restart: () => Pending): Pending {
+    const mayPark = milliseconds > 0 && (isUnit(execution) || isCheckpointed(execution));
+    return mayPark ? this.#delay(execution, milliseconds, restart) : undefined;
   }
 
-  async park(execution: Execution, delay: number): Promise<void> {
-    const notBefore = Date.now() + delay;
-    const parked: [string, Parked][] = [];
-    for (const { place, deadline, attempt, undo } of lineOf(execution)) {
-      const own = place === execution.place && {
-        notBefore,
-        failedAttempts: attempt.earlier,
-        ...(undo.isUnsure && { unsure: true }),
-      };
-      if (own || deadline) parked.push([place.path, { ...own, ...(deadline && { deadline }) }]);
-      this.#wakeAt = Math.min(this.#wakeAt, notBefore, deadline ?? Infinity);
-    }
-    const capture = isCheckpointed(execution)
-      ? this.recorder.checkpoint(execution).capture
-      : this.recorder.parked(execution);
-    await this.append(capture, true, { parked });
-    suspend(execution, `${execution.plan.name} is parked until its next attempt`);
+  addLanes(count: number): void {
+    this.rests.addLanes(count);
   }
 
   linger(undone: Promise<unknown>): void {
     this.#lingering++;
-    this.host.linger(undone.finally(() => this.#lingering--));
+    this.rests.addLanes(1);
+    this.#host.linger(
+      undone.finally(() => {
+        this.#lingering--;
+        this.rests.addLanes(-1);
+      }),
+    );
+  }
+
+  /** Adds a record, to be sent with the next that is waited for. */
+  add(capture: Capture, advanced: boolean, more?: Update, final?: true): void {
+    if (this.lost) return;
+    const update = Object.assign(this.recorder.updateOf(capture), more);
+    if (this.#unparked.length > 0)
+      update.parked = this.#unparked.splice(0).map((path) => [path, null]);
+    const closed = this.#steps.commits.takeClosed(capture.commands);
+    if (closed.length > 0) update.closedCommits = closed;
+    this.records.add(update, { finishedSteps: this.recorder.finishedSteps, advanced, final });
   }
 
   append(capture: Capture, advanced: boolean, more?: Update): Promise<void> {
-    if (this.lost) return Promise.resolve();
-    const update = Object.assign(this.recorder.updateOf(capture), more);
-    if (this.#unparked.length > 0) {
-      const cleared = this.#unparked.splice(0).map((path): [string, null] => [path, null]);
-      update.parked = [...cleared, ...(update.parked ?? [])];
-    }
-    return this.records.append(update, this.recorder.finishedSteps, advanced);
+    this.add(capture, advanced, more);
+    return this.records.flush();
+  }
+
+  /** Saves the run as it has ended, for a later worker to give its outcome again. */
+  appendEnding(root: Execution): Promise<void> {
+    this.#steps.commits.close(root);
+    return this.append(this.recorder.ending(), true);
   }
 
   /** From now on, `tell` is called when an undo fails. */
@@ -189,8 +245,60 @@ export class JobJournal implements Journal {
     this.#onLateFailure = tell;
   }
 
-  close(): void {
-    clearTimeout(this.#grace);
+  #save(sequence: Execution): void {
+    const { stage, admitted } = positionOf(sequence);
+    this.ties.tieStage(sequence, stage - 1);
+    if (admitted) this.ties.tieStage(sequence, stage);
+
+    const { capture, advanced } = this.recorder.checkpoint(sequence);
+    // What cannot be stored is left out, so that the rollback which follows is still saved.
+    if (this.#refuse(sequence, [...capture.problems])) capture.open(sequence, true);
+    const isFinal = !sequence.place.parent && !sequence.outcome.verdict && isAtEnd(sequence);
+    this.add(capture, advanced, undefined, isFinal || undefined);
+
+    const { maxJobBytes } = this.#host;
+    if (this.records.bytes > maxJobBytes) {
+      const why = `the job takes ${this.records.bytes} bytes, past maxJobBytes (${maxJobBytes})`;
+      this.#refuse(sequence, [why]);
+    }
+  }
+
+  async #delay(execution: Execution, milliseconds: number, restart: () => Pending): Promise<void> {
+    const until = Date.now() + milliseconds;
+    const cancellation = execution.cancellable();
+    const { parkAfter, handOver } = this.#host;
+    if (milliseconds <= parkAfter) {
+      const either = new Cancellation(cancellation, handOver.signal);
+      await pause(milliseconds, either.signal);
+      either.release();
+      if (!handOver.aborted) return;
+    }
+    if (this.lost || cancellation.aborted) return;
+
+    await restart();
+    execution.attempt.postpone(until);
+    this.#steps.commits.close(execution);
+    this.add(this.recorder.parked(execution), true);
+    // Its own middleware may hold what the steps beside it are waiting for.
+    if (execution.plan.use.length > 0 && !this.rests.isAlone && this.#lingering === 0) {
+      this.wakeAt = Math.min(this.wakeAt, until, deadlineOver(execution));
+      await this.records.flush();
+      return suspend(execution, `${execution.plan.name} is parked`);
+    }
+    this.records.flushSoon();
+    await this.rests.rest(execution, until);
+    if (!execution.isSuspended && !cancellation.aborted) await this.#steps.executing(execution);
+  }
+
+  /** Storing what is left may tell of a cancellation, which wakes the run. */
+  async #parkIfIdle(): Promise<void> {
+    do await this.records.flush();
+    while (this.rests.isIdle && this.records.hasUnsent && !this.lost);
+    if (!this.rests.isIdle || !this.#onParked) return;
+    this.#unfollow?.();
+    this.rests.stopClock();
+    this.#onParked();
+    this.#onParked = undefined;
   }
 
   /** Whether the fault for which `by` rolls back is in a checkpoint. */
@@ -200,21 +308,26 @@ export class JobJournal implements Journal {
 
   /** Work that a deadline has left running here could be undone under the next worker's feet. */
   #mustHandOver(): boolean {
-    return this.host.handingOver && this.#lingering === 0;
+    return this.#host.handOver.aborted && this.#lingering === 0;
   }
 
   #handOver(sequence: Execution): void {
     if (!this.#mustHandOver() || isStopped(sequence) || isAtEnd(sequence)) return;
-    this.#wakeAt = 0;
+    this.wakeAt = 0;
     suspend(sequence, `${sequence.plan.name} is handed over to another worker`);
-  }
-
-  #endGrace(): void {
-    if (this.#grace) this.cancellation.abort(this.host.cancellation.reason);
   }
 
   #refuse(execution: Execution, problems: readonly string[]): boolean {
     if (problems.length === 0) return false;
     return refuse(execution, `${execution.plan.name} cannot be saved: ${problems.join("; ")}`);
   }
+}
+
+/** Whether the next thing that the user's code does is to start a step, whose record can take this one along. */
+function goesStraightOn(sequence: Execution): boolean {
+  if (sequence.outcome.verdict) return false;
+  const { stage, admitted } = positionOf(sequence);
+  const next = stagesOf(sequence.plan.type)?.[stage];
+  if (!next) return !!sequence.place.parent && isBare(sequence);
+  return next.kind !== "stop" && (admitted || !(next.if || next.unless || next.prepare));
 }

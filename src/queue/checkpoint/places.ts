@@ -50,12 +50,18 @@ export function isLooping(sequence: Execution): boolean {
   return admitted && isLoopAt(sequence, stage);
 }
 
-/** Whether a step of a group, under the sequence or beside it, is still running. */
-export function hasOthersRunning(sequence: Execution): boolean {
-  const line = lineOf(sequence);
-  return line.some(({ place }) =>
-    place.children.some(
-      (child) => !child.activity.ended && child.activity.launched && !line.includes(child),
-    ),
-  );
+/** Whether it starts again whole, and in its own place: a plain or transactional step, or such a root. */
+export function isUnit(execution: Execution): boolean {
+  const { plan, place } = execution;
+  if (plan.steps && !plan.transactional) return false;
+  return !place.parent || (isPlaced(execution) && isCheckpointed(place.parent));
+}
+
+export function unitOf(execution: Execution): Execution | undefined {
+  return lineOf(execution).find(isUnit);
+}
+
+/** Whether the job goes forward by it: it is no part of an undo, a closing hook or a body left running. */
+export function isLive(execution: Execution): boolean {
+  return lineOf(execution).every(({ place, activity }) => !place.detached && !activity.abandoned);
 }

@@ -1,15 +1,26 @@
+import { Command } from "../../command/command.js";
 import type { CommandType } from "../../command/types.js";
 import { positionOf } from "../../compose/position.js";
 import { outermost } from "../../context/branch.js";
-import type { SharedContext } from "../../context/context.js";
+import type { SharedContext, Values } from "../../context/context.js";
 import { type Execution, executionOf } from "../../execution/execution.js";
+import { hasOpeningHooks } from "../../execution/hooks.js";
+import type { Work } from "../../execution/journal.js";
 import { describe } from "../../outcome/exception.js";
-import { isStepSlot, ROOT_CONTEXT, type SavedSuppression, type Update } from "../stored/record.js";
-import type { ValueWriter } from "../stored/value-writer.js";
+import {
+  isStepSlot,
+  ROOT_CONTEXT,
+  type SavedCommand,
+  type SavedCommit,
+  type SavedSuppression,
+  type Update,
+} from "../stored/record.js";
 import { Capture, Ledger } from "./capture.js";
-import type { JobHost } from "./host.js";
-import { isCheckpointed, isFinishedStep, isInLoop, isLooping, lineOf } from "./places.js";
+import { changedFields, mayHidePrivateState } from "./fields.js";
+import { isCheckpointed, isFinishedStep, isInLoop, isLooping, isUnit, lineOf } from "./places.js";
+import type { Records } from "./records.js";
 import { Screening } from "./screening.js";
+import { prune } from "./storable.js";
 
 /** What has happened under one sequence since its last record. */
 interface Backlog {
@@ -27,18 +38,21 @@ export class Recorder {
   readonly ledger = new Ledger();
   readonly #screening: Screening;
   readonly #backlogs = new Map<Execution, Backlog>();
-  /** A later try may take their work over. */
-  readonly #stuck = new Set<Execution>();
+  /** The state in which each was saved whose work a later try may take over. */
+  readonly #standing = new Map<Execution, Work>();
+  /** The units, and children inside them, whose last record says that they have begun. */
+  readonly #begun = new WeakSet<Execution>();
+  /** The units that were saved past their opening hooks. */
+  readonly #opened = new WeakSet<Execution>();
   /** By path, so that a step counts once however often it is tried. */
   readonly #finishedSteps = new Set<string>();
   #suppressed = 0;
 
   constructor(
     private readonly root: Execution,
-    private readonly host: JobHost,
-    writer: ValueWriter,
+    private readonly records: Records,
   ) {
-    this.#screening = new Screening(writer, host.maxPayloadBytes);
+    this.#screening = new Screening(records.writer, records.host.maxPayloadBytes);
     this.ledger.note(outermost(root.workspace.context), ROOT_CONTEXT);
   }
 
@@ -52,9 +66,11 @@ export class Recorder {
     this.ledger.mentioned.add(execution);
     if (activity.ended) this.ledger.closed.add(execution);
     if (activity.ended && !isWhole) this.ledger.dropped.add(execution);
-    if (undo.work === "stuck") this.#stuck.add(execution);
+    const isLeftBehind = activity.ended && undo.work === "done" && !(isWhole && isUnit(execution));
+    if (undo.work === "stuck" || isLeftBehind) this.#standing.set(execution, undo.work);
+    if (execution.resumed?.isOpened) this.#opened.add(execution);
     if (isWhole && isFinishedStep(execution)) this.#finishedSteps.add(place.path);
-    if (!activity.ended) {
+    if (!activity.ended && execution.plan.steps) {
       const position = isWhole ? positionText(execution) : "";
       const members = place.children.filter((child) => child.place.placement.grouped);
       const unmerged = new Set([execution, ...members].map(({ workspace }) => workspace.context));
@@ -92,7 +108,7 @@ export class Recorder {
   undo(execution: Execution, isMidStep: boolean): Capture {
     const capture = this.#capture(isInLoop(execution), isMidStep);
     for (const above of lineOf(execution).slice(1)) capture.running(above);
-    if (execution.undo.work === "stuck") this.#stuck.add(execution);
+    if (execution.undo.work === "stuck") this.#standing.set(execution, "stuck");
     if (isCheckpointed(execution)) {
       capture.open(execution, true);
       return capture;
@@ -108,11 +124,59 @@ export class Recorder {
     return capture;
   }
 
-  /** A unit that is parked. It will start again whole, but what its hooks did may need undoing. */
-  parked(unit: Execution): Capture {
-    const capture = this.#capture(isInLoop(unit), true);
-    for (const each of lineOf(unit)) capture.running(each);
-    for (const child of unit.place.children) if (!child.place.detached) capture.ended(child);
+  isBegun(execution: Execution): boolean {
+    return this.#begun.has(execution);
+  }
+
+  /** A unit, or a child inside one, whose code is about to run. */
+  begun(execution: Execution): Capture {
+    const capture = this.#capture(isInLoop(execution), true, false);
+    this.#begin(capture, execution);
+    return capture;
+  }
+
+  /** The same, about to commit. With `about`, the record has what it did too. */
+  committing(
+    execution: Execution,
+    about: Omit<SavedCommit, "finished"> | undefined,
+  ): { capture: Capture; commit: SavedCommit | undefined } {
+    const capture = this.#capture(isInLoop(execution), true, about !== undefined);
+    const saved = Object.assign(this.#begin(capture, execution), {
+      cutOff: "committing",
+      unsure: true,
+    });
+    delete saved.databaseUndone;
+    if (!about) return { capture, commit: undefined };
+
+    capture.screen({ ...execution.workspace.context });
+    for (const why of capture.screen(about.wrote)) capture.unwritten.push(`the context's ${why}`);
+    return { capture, commit: { ...about, finished: capture.committed(execution) } };
+  }
+
+  /** A child inside a unit, whose last try is over. */
+  finished(child: Execution): Capture {
+    const capture = this.#capture(isInLoop(child), true, false);
+    capture.one(child, true);
+    return capture;
+  }
+
+  nothing(): Capture {
+    return this.#capture(false, true, false);
+  }
+
+  /** A command that waits for its time. A unit goes on past its opening hooks, if it can be saved whole. */
+  parked(execution: Execution): Capture {
+    const { parent, children } = execution.place;
+    if (!isUnit(execution)) return this.checkpoint(execution).capture;
+    const opened = this.#canReopen(execution) || undefined;
+    const capture =
+      opened && parent
+        ? this.checkpoint(parent).capture
+        : this.#capture(isInLoop(execution), !opened);
+    this.#begun.delete(execution);
+    if (opened) this.#opened.add(execution);
+    capture.unit(execution, { ...(opened && { opened }) });
+    for (const child of children) if (!child.place.detached) capture.ended(child);
     return capture;
   }
 
@@ -125,9 +189,9 @@ export class Recorder {
 
   /** The record of a capture, with what else has happened in the run. */
   updateOf(capture: Capture): Update {
-    for (const each of this.#stuck) {
-      if (each.undo.work === "stuck") continue;
-      this.#stuck.delete(each);
+    for (const [each, work] of this.#standing) {
+      if (each.undo.work === work) continue;
+      this.#standing.delete(each);
       if (each.undo.work === "shared") capture.one(each);
     }
     const update: Update = { commands: capture.commands, started: this.root.place.run.started };
@@ -137,6 +201,31 @@ export class Recorder {
     if (suppressed.length > 0) update.suppressed = suppressed;
     this.#suppressed += suppressed.length;
     return update;
+  }
+
+  /** A record in mid-step must hold its way to the root. */
+  #begin(capture: Capture, execution: Execution): SavedCommand {
+    for (const above of lineOf(execution).slice(1)) {
+      if (!isUnit(above)) capture.running(above);
+      else if (!this.#begun.has(above)) this.#begin(capture, above);
+    }
+    this.#begun.add(execution);
+    const flags = isUnit(execution)
+      ? this.#opened.has(execution) && { opened: true }
+      : { inside: true };
+    return capture.unit(execution, { begun: true, ...(flags as object) });
+  }
+
+  /** Whether records can hold all that its opening hooks have done. If not, they run again. */
+  #canReopen(unit: Execution): boolean {
+    const { command, workspace, attempt } = unit;
+    if (this.#opened.has(unit)) return true;
+    const isWhole = (values: Values): boolean => prune({ ...values }, Infinity).length === 0;
+    if (!isWhole({ input: workspace.input?.value })) return false;
+    if (!hasOpeningHooks(command)) return true;
+    return (
+      !attempt.effects && isWhole(changedFields(unit) ?? {}) && !mayHidePrivateState(unit, Command)
+    );
   }
 
   #catchUp(capture: Capture, sequence: Execution): void {
@@ -161,11 +250,11 @@ export class Recorder {
     }
   }
 
-  #capture(isInLoop: boolean, isMidStep: boolean): Capture {
-    const { catalogue } = this.host;
+  #capture(isInLoop: boolean, isMidStep: boolean, seesChanges = true): Capture {
+    const { host } = this.records;
     const isKnown = (type: CommandType): boolean =>
-      catalogue.finds(type, (error) => this.host.report(error));
-    this.#screening.beginRecord(isInLoop);
+      host.catalogue.finds(type, (error) => host.report(error));
+    this.#screening.beginRecord(isInLoop, seesChanges);
     return new Capture(this.ledger, this.#screening, isKnown, isMidStep);
   }
 

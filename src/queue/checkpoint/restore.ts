@@ -17,7 +17,8 @@ import {
 import { type Catalogue, typeInSlot, unlisted } from "./catalogue.js";
 import type { Checkpoint } from "./checkpoint.js";
 import { restoredVerdict } from "./faults.js";
-import type { Recorder } from "./recorder.js";
+import { noteFields } from "./fields.js";
+import type { JobJournal } from "./journal.js";
 
 /**
  * Rebuilds a run from its checkpoint, with no `execute()` and no hook run. Finished commands come
@@ -30,7 +31,9 @@ export class Restoration {
   constructor(
     private readonly checkpoint: Checkpoint,
     private readonly catalogue: Catalogue,
-    private readonly recorder: Recorder,
+    private readonly journal: JobJournal,
+    /** After a crash a timeout starts anew, so that the step which was cut off runs again. */
+    private readonly interrupted: boolean,
   ) {}
 
   /** Gives the commands whose undos are owed. `root` is new, and on the root's context. */
@@ -41,7 +44,8 @@ export class Restoration {
     for (const [path, generation] of keys) run.keys.reach(path, generation);
     for (const [path, prints] of lists) run.keys.keepList(path, [...prints]);
     this.#contexts.set(ROOT_CONTEXT, root.workspace.context);
-    for (const { id } of contexts.values()) this.recorder.ledger.note(this.#context(id), id);
+    for (const { id } of contexts.values())
+      this.journal.recorder.ledger.note(this.#context(id), id);
 
     // A parent's index is below its children's.
     const all = [...commands.values()].sort((first, second) => first.index - second.index);
@@ -50,8 +54,8 @@ export class Restoration {
     for (const [path, generation] of used) run.keys.use(path, generation);
     run.keys.takeChanges();
     for (const [execution, saved] of made) {
-      if (!saved.ended && !saved.running) this.#resume(execution, saved);
-      this.recorder.restored(execution, !saved.running);
+      if (!saved.ended && !saved.running && !saved.unit) this.#resume(execution, saved);
+      this.journal.restored(execution, !saved.running);
     }
     return made.flatMap(([execution, { owed }]) => (owed ? [execution] : []));
   }
@@ -86,13 +90,18 @@ export class Restoration {
     const own = entry ? around.length - branchesAround(entry).length : around.length;
     const first = children.findIndex(({ place }) => place.index > (saved.after ?? 0));
 
+    const isOpened = !saved.unit || saved.opened === true;
     restore(execution, saved.running ? { ...saved, ended: true } : saved, {
       context,
       branch,
       branches: around.slice(0, own).reverse(),
       verdict: saved.fault && restoredVerdict(execution, saved.fault, this.#byIndex),
-      firstChild: first < 0 ? children.length : first,
+      firstChild: first < 0 || saved.unit ? children.length : first,
+      isOpened,
+      keepsTime: !this.interrupted,
     });
+    noteFields(execution);
+    if (isOpened) Object.assign(execution.command, saved.fields);
   }
 
   #resume(sequence: Execution, saved: SavedCommand): void {

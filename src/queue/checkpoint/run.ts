@@ -5,92 +5,190 @@ import { endWithoutRunning, undoAll } from "../../execution/journal.js";
 import { migrate } from "../stored/format-1.js";
 import { unpack } from "../stored/pack.js";
 import { ROOT_CONTEXT, type Update } from "../stored/record.js";
-import { retryUndos, stepAround } from "./amendments.js";
+import { cutOffSteps, retryUndos, settleCommits, stepAround } from "./amendments.js";
+import { runToUndo } from "./cut-off.js";
+import { gainedDefaults } from "./defaults.js";
 import type { Ended, Ending, Intent, JobHost, JobInput } from "./host.js";
 import { JobJournal } from "./journal.js";
 import { failureOf, packedOutcome } from "./outcome.js";
 import { suppressedIn } from "./recorder.js";
 import { Records } from "./records.js";
 import { Restoration } from "./restore.js";
+import { fits, ownersInOldFormat } from "./ties.js";
+
+/** A run with fewer records is as quickly rebuilt as kept. */
+const WORTH_KEEPING = 32;
+const ASK_AGAIN_AFTER = 1000;
 
 /** Runs a job from where its records have it. It throws, before any step, if they cannot be read. */
 export async function runSaved(input: JobInput, host: JobHost, intent: Intent): Promise<Ending> {
   const records = new Records(input, host);
   const { checkpoint } = records;
-  // A job starts anew only once an undo that was under way has ended, and changed its key.
-  const startsLater = intent.do === "startAnew" && checkpoint.owesUndos;
-  const { amendments, mayRun } = amend(records, input, startsLater ? { do: "goOn" } : intent);
+  const again = (): Promise<Ending> => runSaved({ ...input, records: records.texts }, host, intent);
 
-  const isCancelled = host.cancellation.aborted;
-  const wasInStep = Boolean(input.interrupted) && intent.do === "goOn";
+  if (checkpoint.openCommits.length > 0 && intent.do !== "startAnew") {
+    const update = await settleCommits(checkpoint, host);
+    if (!update) return { kind: "paused", delay: ASK_AGAIN_AFTER };
+    records.add(update, { advanced: false });
+    await records.flush();
+    return host.lost ? { kind: "lost" } : again();
+  }
+
+  // A job starts anew only once an undo that was under way has ended, and changed its key.
+  const startsLater =
+    intent.do === "startAnew" && checkpoint.owesUndos && fits(input.type, input.stages.begun);
+  const turn: Intent = startsLater ? { do: "goOn" } : intent;
+  const { amendments, mayRun, stages } = await amend(records, input, turn);
+
   const values = checkpoint.contexts.get(ROOT_CONTEXT)?.values ?? unpack(input.payload ?? "");
   const root = instantiate(input.type, values);
-  const journal = new JobJournal(root, records, host, wasInStep);
-  try {
-    applyOptions(root, { services: host.services, cmdId: input.cmdId });
-    const owed = new Restoration(checkpoint, host.catalogue, journal.recorder).rebuild(root);
-    for (const update of amendments) {
-      await records.append(update, journal.recorder.finishedSteps, intent.do !== "goOn");
-    }
-    if (owed.length > 0) await undoAll(root, owed);
-    if (host.lost) return { kind: "lost" };
-    if (startsLater) return await runSaved({ ...input, records: records.texts }, host, intent);
+  const interrupted = Boolean(input.interrupted) && turn.do === "goOn";
+  const journal = new JobJournal(
+    root,
+    records,
+    { ...input, stages, interrupted },
+    turn.do === "stepAround",
+  );
+  applyOptions(root, { services: host.services, cmdId: input.cmdId });
+  const owed = new Restoration(checkpoint, host.catalogue, journal, interrupted).rebuild(root);
+  for (const update of amendments) {
+    records.add(update, {
+      finishedSteps: journal.recorder.finishedSteps,
+      advanced: intent.do !== "goOn",
+    });
+  }
+
+  const run = async (): Promise<Ending | undefined> => {
+    if (amendments.length > 0) await records.flush();
+    if (owed.length > 0) await undoOwed(root, owed, journal);
+    if (records.host.lost) return { kind: "lost" };
+    if (startsLater) return again();
     // A command runs once, so a root that has just been undone starts again in the next turn.
     if (checkpoint.root?.running && root.activity.ended) return { kind: "paused", delay: 0 };
+    if (root.activity.ended || journal.lost) return undefined;
 
-    if (!root.activity.ended && !journal.lost) {
-      const runsOwnCode = mayRun && !(isCancelled && !checkpoint.root && !wasInStep);
-      const running = runsOwnCode ? callFrom(undefined, root) : endWithoutRunning(root);
-      // It rejects only under `rethrow`, and the outcome holds that exception too.
-      await running.catch(() => undefined);
-    }
-    if (host.lost) return { kind: "lost" };
-    if (root.isSuspended) return { kind: "paused", delay: journal.delay };
+    const isUnstarted = host.cancellation.aborted && !checkpoint.root && !interrupted;
+    const running = mayRun && !isUnstarted ? callFrom(undefined, root) : endWithoutRunning(root);
+    // It rejects only under `rethrow`, and the outcome holds that exception too.
+    await running.catch(() => undefined);
+    return undefined;
+  };
+  const parked = journal.follow();
+  return takeTurn({ root, journal, records, running: run() }, parked);
+}
 
-    journal.onLateFailure(async () => host.endAgain(await endingOf(root, journal, records, host)));
-    return await endingOf(root, journal, records, host);
+interface JobRun {
+  readonly root: Execution;
+  readonly journal: JobJournal;
+  readonly records: Records;
+  /** Resolves when the run has ended or been unwound. */
+  readonly running: Promise<Ending | undefined>;
+}
+
+/** Lets the run go on until it ends or parks. */
+async function takeTurn(run: JobRun, parked: Promise<void>): Promise<Ending> {
+  const { root, journal, records, running } = run;
+  let ending: Ending | undefined;
+  try {
+    ending = await Promise.race([running, parked.then(() => park(run))]);
   } finally {
-    journal.close();
+    if (!(ending?.kind === "paused" && ending.kept)) journal.close();
   }
+  if (ending?.kind !== "paused" || !ending.kept) await records.flush();
+  if (records.host.lost && !(ending?.kind === "paused")) return { kind: "lost" };
+  if (ending) return ending;
+  if (root.isSuspended) return { kind: "paused", delay: delayUntil(journal.wakeAt) };
+
+  journal.onLateFailure(async () => records.host.endAgain(await endingOf(run)));
+  return endingOf(run);
+}
+
+async function park(run: JobRun): Promise<Ending | undefined> {
+  const { journal, records, running } = run;
+  const { wakeAt, isTimed } = journal.rests.next;
+  const { keepsRuns, handOver } = records.host;
+  const drop = async (): Promise<void> => {
+    journal.leave();
+    await running;
+    journal.close();
+  };
+  const mayKeep =
+    keepsRuns &&
+    records.texts.length >= WORTH_KEEPING &&
+    !(isTimed || handOver.aborted || journal.lost || journal.wakeAt < Infinity) &&
+    !journal.rests.isUnderMiddleware;
+  if (!mayKeep) {
+    journal.wakeAt = Math.min(journal.wakeAt, wakeAt);
+    await drop();
+    return undefined;
+  }
+  const resume = (host: JobHost): Promise<Ending> => {
+    records.moveTo(host);
+    return takeTurn(run, journal.follow());
+  };
+  return { kind: "paused", delay: delayUntil(wakeAt), kept: { resume, drop } };
+}
+
+function delayUntil(time: number): number {
+  return Math.max(0, time - Date.now());
 }
 
 /** Applies the records that come before this turn's run, and gives them to be appended. */
-function amend(
-  { checkpoint }: Records,
+async function amend(
+  records: Records,
   input: JobInput,
   intent: Intent,
-): { amendments: Update[]; mayRun: boolean } {
+): Promise<{ amendments: Update[]; mayRun: boolean; stages: JobInput["stages"] }> {
+  const { checkpoint, host } = records;
   const amendments: Update[] = [];
-  const add = (update: Update): void => {
+  const add = (update: Update | undefined): void => {
+    if (!update) return;
     amendments.push(update);
     checkpoint.apply(update);
   };
+  let { stages } = input;
   if (input.checkpoint !== undefined && input.records.length === 0) add(migrate(input.checkpoint));
   if (intent.do === "startAnew") {
     if (input.payload === undefined) throw new Error("its input is no longer stored");
+    const ties = ownersInOldFormat(input, checkpoint);
+    const owners = new Map([
+      ...stages.owners,
+      ...ties.map(([, , at = "", by = ""]) => [at, by] as const),
+    ]);
+    stages = { begun: new Map(), owners, hasStartedAnew: true, hasOldTurn: false };
+    records.tie(ties, true);
     add({ anew: true });
   }
+  const isGivenUp = intent.do === "stepAround";
+  add(cutOffSteps(checkpoint, isGivenUp || Boolean(input.interrupted), isGivenUp));
+  if (checkpoint.root) add(await gainedDefaults(checkpoint, input, host));
   if (intent.do === "retryUndos") add(retryUndos(checkpoint));
-  if (intent.do !== "stepAround") return { amendments, mayRun: true };
+  if (!isGivenUp) return { amendments, mayRun: true, stages };
 
   const { update, runsOwnCode } = stepAround(checkpoint, nameOf(input.type), intent.crashes);
   add(update);
-  return { amendments, mayRun: runsOwnCode };
+  return { amendments, mayRun: runsOwnCode, stages };
 }
 
-async function endingOf(
-  root: Execution,
-  journal: JobJournal,
-  { checkpoint }: Records,
-  host: JobHost,
-): Promise<Ended> {
+/** A step that was cut off goes first, as it began last. If it cannot be settled, it is stuck again. */
+async function undoOwed(root: Execution, owed: Execution[], journal: JobJournal): Promise<void> {
+  for (const each of owed.filter(({ isUnsettled }) => isUnsettled).reverse()) {
+    if (!each.hasRollback || journal.lost || !(await runToUndo(each))) continue;
+    each.undo.become("undone");
+    if (!each.place.parent) root.place.run.keys.undone(each);
+    await journal.undone(each, root);
+  }
+  await undoAll(root, owed);
+}
+
+async function endingOf({ root, journal, records }: JobRun): Promise<Ended> {
   const stuck = root.place.run.executions.filter(({ undo }) => undo.work === "stuck");
   // A later worker will need the outcome's parts, to give it again after the undos that are left.
-  if (stuck.length > 0) await journal.append(journal.recorder.ending(), true);
-  const suppressed = [...checkpoint.suppressed, ...suppressedIn(root)];
+  if (stuck.length > 0) await journal.appendEnding(root);
+  const suppressed = [...records.checkpoint.suppressed, ...suppressedIn(root)];
   return {
     kind: "ended",
-    outcome: packedOutcome(root, suppressed, host.maxPayloadBytes),
+    outcome: packedOutcome(root, suppressed, records.host.maxPayloadBytes),
     status: root.outcome.status,
     stuck: stuck.length > 0,
     finishedSteps: journal.recorder.finishedSteps,

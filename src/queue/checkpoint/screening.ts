@@ -16,13 +16,16 @@ export class Screening {
   readonly #debts = new WeakMap<object, number>();
   #checked = new Set<unknown>();
   #isInLoop = false;
+  #seesChanges = true;
 
   constructor(
     private readonly writer: ValueWriter,
     private readonly limit: number,
   ) {}
 
-  beginRecord(isInLoop: boolean): void {
+  /** A record of a step that may start again must not hold what that step has changed in place. */
+  beginRecord(isInLoop: boolean, seesChanges: boolean): void {
+    this.#seesChanges = seesChanges;
     this.#checked = new Set();
     this.#isInLoop = isInLoop;
   }
@@ -42,7 +45,7 @@ export class Screening {
       else if (typeof value === "string") this.#checked.add(value);
       else if (typeof value === "object" && value !== null) {
         this.#checked.add(value);
-        this.#debts.set(value, this.writer.scan(value));
+        if (this.#seesChanges) this.#debts.set(value, this.writer.scan(value));
       }
     }
     return problems.map(([, why]) => why);
@@ -60,6 +63,7 @@ export class Screening {
 
   #isDue(value: unknown): boolean {
     if (this.#checked.has(value)) return false;
+    if (!this.#seesChanges && this.writer.has(value as object)) return false;
     if (!this.#isInLoop) return true;
     if (typeof value === "string") return value.length < LONG || !this.writer.knows(value);
     const debt = (this.#debts.get(value as object) ?? 0) - ALLOWANCE;

@@ -33,7 +33,7 @@ import { Worker } from "../worker/worker.js";
 import type { Job } from "./job.js";
 import { listJobs } from "./listing.js";
 import { RemoteJob } from "./remote-job.js";
-import { repeatOptionsFor } from "./schedule.js";
+import { endSchedule, repeatOptionsFor, setSchedule } from "./schedule.js";
 
 /** Stores calls on a server, and runs them on workers. */
 export interface Queue {
@@ -149,17 +149,18 @@ class BullQueue {
       const repeat = repeatOptionsFor(when, this.#server.bullmq);
       const data = await this.#dataFor("schedule", type, context);
       await this.#prepare();
-      const template = { name: data.command, data, opts: this.#jobOptions };
-      await this.#server.ask((producer) =>
-        producer.upsertJobScheduler(toSafeName(id), repeat, template),
-      );
+      await setSchedule(this.#server, id, repeat, {
+        name: data.command,
+        data,
+        opts: this.#jobOptions,
+      });
     });
   }
 
   unschedule(id: string): Promise<boolean> {
     return this.#call(async () => {
       checkId("unschedule", id);
-      return this.#server.ask((producer) => producer.removeJobScheduler(toSafeName(id)));
+      return endSchedule(this.#server, id);
     });
   }
 

@@ -1,8 +1,11 @@
-import type { RepeatOptions } from "bullmq";
+import type { JobsOptions, RepeatOptions } from "bullmq";
 import { checkOptions } from "../../command/check-options.js";
 import { describe } from "../../outcome/exception.js";
+import { toSafeName } from "../../text/safe-name.js";
 import { SCHEDULE_RULES, type ScheduleOptions } from "../options.js";
 import type { BullModule } from "../servers/peers.js";
+import type { Server } from "../servers/server.js";
+import type { StoredJob } from "../stored/job.js";
 
 /** A schedule as BullMQ takes it. BullMQ would pass over one that never comes due. */
 export function repeatOptionsFor(options: ScheduleOptions, bullmq: BullModule): RepeatOptions {
@@ -27,4 +30,17 @@ export function repeatOptionsFor(options: ScheduleOptions, bullmq: BullModule): 
     why = describe(error).message;
   }
   throw new TypeError(`schedule: option "cron" cannot be ${JSON.stringify(cron)}: ${why}`);
+}
+
+export async function setSchedule(
+  server: Server,
+  id: string,
+  repeat: RepeatOptions,
+  template: { name: string; data: StoredJob; opts: JobsOptions },
+): Promise<void> {
+  await server.ask((producer) => producer.upsertJobScheduler(toSafeName(id), repeat, template));
+}
+
+export function endSchedule(server: Server, id: string): Promise<boolean> {
+  return server.ask((producer) => producer.removeJobScheduler(toSafeName(id)));
 }

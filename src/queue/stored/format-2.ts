@@ -1,6 +1,33 @@
+import { createHash } from "node:crypto";
+import { nameOf, planOf } from "../../command/definition.js";
+import type { CommandType } from "../../command/types.js";
 import type { List } from "../../compose/entries.js";
+import { stagesOf } from "../../compose/stage.js";
 import { printOf } from "../../execution/prints.js";
 import type { SavedCommand } from "./record.js";
+
+// Formats 1 and 2 tied a job to a digest of all its steps, begun or not.
+
+export function outlineOf(type: CommandType): string {
+  return createHash("sha256")
+    .update(JSON.stringify(stepsOf(type)))
+    .digest("hex")
+    .slice(0, 16);
+}
+
+function stepsOf(type: CommandType): unknown {
+  const stages = stagesOf(type);
+  if (!stages) return nameOf(type);
+  const { transactional, retry, timesOut } = planOf(type);
+  const steps = stages.map(({ kind, types, arms = [], key }) => [
+    kind,
+    ...types.map(stepsOf),
+    ...arms.map((arm) => [arm.key, Boolean(arm.type)]),
+    // A step that has gained a key is another step.
+    ...(key === undefined ? [] : ["key"]),
+  ]);
+  return [nameOf(type), transactional, Boolean(retry), timesOut, steps];
+}
 
 // In format 2, a loop's list was kept as short digests, which two entries could share.
 

@@ -1,16 +1,26 @@
 import type { Status } from "../../outcome/status.js";
 
-// A job's log is part of the stored format. Each line is an entry as JSON, and then a tab and a
-// body if it has one. Lines are only appended, so their order settles every race.
+// A job's log is part of the stored format. An entry is JSON, and then a tab and a body if it has
+// one. A line of the log holds one entry, or several with a line break between them.
+// Lines are only appended, so their order settles every race.
 
 /**
  * A worker's time with a job is a turn. `stalls` and `attempts` are BullMQ's counts at that time:
  * of the workers that the job has lost, and of the times that it has been among the failed.
  */
 export type Entry =
-  | { is: "turn"; turn: number; outline: string; stalls: number; retry?: Retry | undefined }
-  /** The body is a part of the checkpoint. `steps` counts the finished ones. */
-  | { is: "record"; turn: number; index: number; steps: number; advanced: boolean }
+  | { is: "turn"; turn: number; outline?: string; stalls: number; retry?: Retry | undefined }
+  /** The body is a part of the checkpoint. `steps` counts the finished ones. A `final` one ends cancelling. */
+  | {
+      is: "record";
+      turn: number;
+      index: number;
+      steps: number;
+      final?: true | undefined;
+      advanced: boolean;
+    }
+  /** Stages have been begun. With `anew`, the job starts again, and is tied to none. */
+  | { is: "tied"; turn: number; ties: readonly Tie[]; anew?: true | undefined }
   /** The worker is closing, so its death would not be the job's fault. */
   | { is: "closing"; turn: number }
   /** The worker has stopped in the middle of a step. */
@@ -20,6 +30,21 @@ export type Entry =
   /** A worker that cannot run the job has put it back, for the first time. */
   | { is: "declined"; at: number }
   | { is: "refused" };
+
+/** A stage's place and signature; and its place among the keys, with what tells it when it moves. */
+export type Tie = readonly [place: string, signature: string, keyPlace?: string, identity?: string];
+
+/** What a job's log says of the steps that it has begun. */
+export interface Stages {
+  /** The signature of each stage that it is tied to, by its place. */
+  readonly begun: ReadonlyMap<string, string>;
+  /** The stage that has had each place among the keys, since the job was enqueued. */
+  readonly owners: ReadonlyMap<string, string>;
+  readonly hasStartedAnew: boolean;
+  /** Whether a worker of an earlier format has had it. That tied it to an `outline` of all its steps. */
+  readonly hasOldTurn: boolean;
+  readonly outline?: string | undefined;
+}
 
 export type Retry = "retryUndos" | "startAnew";
 
@@ -41,13 +66,26 @@ export function lineOf(entry: Entry, body?: string): string {
   return body === undefined ? JSON.stringify(entry) : `${JSON.stringify(entry)}\t${body}`;
 }
 
+export type WithBody = readonly [entry: Entry, body?: string | undefined];
+
+export function joined(entries: readonly WithBody[]): string {
+  return entries.map(([entry, body]) => lineOf(entry, body)).join("\n");
+}
+
 /** What a job's log says. The end of a log is enough for `steps`, `ending` and `refused`. */
 export class History {
   /** The latest turn. What an earlier one writes after it has begun does not count. */
   turn = 0;
   readonly records: string[] = [];
-  /** A digest of the steps that the records refer to. */
-  outline: string | undefined;
+  readonly stages = {
+    begun: new Map<string, string>(),
+    owners: new Map<string, string>(),
+    hasStartedAnew: false,
+    hasOldTurn: false,
+    outline: undefined as string | undefined,
+  };
+  /** Whether its work has succeeded, so that a cancellation comes too late. */
+  isFinal = false;
   steps: number | undefined;
   /** How many workers have died since the job last advanced. */
   crashes = 0;
@@ -60,6 +98,7 @@ export class History {
   declinedAt: number | undefined;
   refused = false;
   #turnOutline: string | undefined;
+  #hasHadTurn = false;
   #stalls: number;
   #closing = false;
 
@@ -71,7 +110,10 @@ export class History {
 
   /** A line that someone else has logged is passed over. */
   read(line: string): void {
-    if (!line.startsWith('{"is":')) return;
+    if (line.startsWith('{"is":')) for (const each of line.split("\n")) this.#readOne(each);
+  }
+
+  #readOne(line: string): void {
     const tab = line.indexOf("\t");
     let entry: Entry;
     try {
@@ -97,6 +139,9 @@ export class History {
       case "record":
         this.#record(entry, body);
         break;
+      case "tied":
+        this.#tie(entry);
+        break;
       case "closing":
         this.#closing = true;
         break;
@@ -106,12 +151,12 @@ export class History {
       case "ended":
         this.ending = { entry, outcome: body };
         this.steps = entry.steps;
-        this.cancelled = this.refused = this.interrupted = false;
+        this.cancelled = this.refused = this.interrupted = this.isFinal = false;
         this.retry = undefined;
         break;
       case "cancel":
         // One that came just too late must not hit a retry.
-        this.cancelled ||= entry.attempts !== this.ending?.entry.attempts;
+        this.cancelled ||= !this.isFinal && entry.attempts !== this.ending?.entry.attempts;
         break;
       case "declined":
         this.declinedAt ??= entry.at;
@@ -125,7 +170,11 @@ export class History {
   #begin({ outline, stalls, retry }: Entry & { is: "turn" }): void {
     const deaths = Math.max(0, stalls - this.#stalls - (this.#closing ? 1 : 0));
     this.crashes = retry ? 0 : this.crashes + deaths;
-    this.interrupted ||= !retry && this.#turnOutline !== undefined && stalls > this.#stalls;
+    const hasDied = !retry && this.#hasHadTurn && stalls > this.#stalls;
+    this.interrupted ||= hasDied;
+    if (hasDied) this.stages.outline ??= this.#turnOutline;
+    this.stages.hasOldTurn ||= outline !== undefined;
+    this.#hasHadTurn = true;
     this.#stalls = stalls;
     this.#turnOutline = outline;
     this.#closing = this.refused = false;
@@ -135,12 +184,25 @@ export class History {
     this.ending = undefined;
   }
 
-  #record({ index, steps, advanced }: Entry & { is: "record" }, body: string): void {
+  #tie({ ties, anew }: Entry & { is: "tied" }): void {
+    const { stages } = this;
+    for (const [place, signature, keyPlace, identity] of ties) {
+      stages.begun.set(place, signature);
+      if (keyPlace && identity) stages.owners.set(keyPlace, identity);
+    }
+    if (!anew) return;
+    stages.begun.clear();
+    stages.outline = undefined;
+    stages.hasStartedAnew = true;
+  }
+
+  #record({ index, steps, advanced, final }: Entry & { is: "record" }, body: string): void {
     if (!this.ending) this.steps = steps;
     // Nothing counts after a gap, which a failover to a replica that lagged can leave.
     if (index !== this.records.length) return;
     this.records.push(body);
-    this.outline = this.#turnOutline;
+    this.stages.outline = this.#turnOutline ?? this.stages.outline;
+    this.isFinal = final ?? false;
     this.retry = undefined;
     if (!advanced) return;
     this.crashes = 0;

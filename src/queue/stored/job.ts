@@ -5,7 +5,7 @@ import { fromSafeName, toSafeName } from "../../text/safe-name.js";
 // What users' servers hold, with the log that history.ts defines. Every later release must read
 // it: to change it, raise FORMAT and migrate.
 
-export const FORMAT = 2;
+export const FORMAT = 3;
 
 /** A BullMQ job's data. The users' text is all inside packed strings, which any server accepts. */
 export interface StoredJob {
@@ -16,8 +16,8 @@ export interface StoredJob {
   readonly cmdId: string;
   /** The packed context. In format 1, the first checkpoint replaced it. */
   readonly payload?: string;
-  /** Set when a worker takes over a job of format 1, which also has the keys below. */
-  readonly enqueuedAs?: 1;
+  /** Set when a worker takes over a job of an earlier format. Format 1 also has the keys below. */
+  readonly enqueuedAs?: 1 | 2;
   /** The packed checkpoint, from which the log's records go on. */
   readonly checkpoint?: string;
   /** A digest of the steps that the checkpoint's positions refer to. */
@@ -41,7 +41,7 @@ export function isBehestJob(stored: { format?: unknown } | null | undefined): bo
 
 /** Why this version cannot read a job's data or return value, if it cannot. */
 export function whyUnreadable(stored: { format?: unknown } | null | undefined): string | undefined {
-  if (stored?.format === 1 || stored?.format === FORMAT) return undefined;
+  if ([1, 2, FORMAT].includes(stored?.format as number)) return undefined;
   return isBehestJob(stored)
     ? `it is stored in format ${stored?.format}, and this version of behest reads formats up to ${FORMAT}`
     : "it was not enqueued by behest";

@@ -18,7 +18,13 @@ export interface Update extends KeyChanges {
   contexts?: SavedContext[];
   /** The generation of each key that has changed, by the path of its step. */
   keys?: [path: string, generation: number][];
+  /** Only format 2 parks by path. Later records just clear what it has. */
   parked?: [path: string, parked: Parked | null][];
+  /** A transaction is about to commit. What this record changes in place counts only if it has. */
+  commit?: SavedCommit;
+  /** The keys of the commits that were found to have happened, and of those no longer needed. */
+  committed?: string[];
+  closedCommits?: string[];
   /** The commands whose failed undos are forgotten, to be tried again. */
   forgiven?: string[];
   suppressed?: SavedSuppression[];
@@ -38,6 +44,16 @@ export interface SavedCommand extends Saved, SavedPosition {
   grouped?: true;
   /** It was running and will start again whole. It is kept for its children's sake. */
   running?: true;
+  /** A unit that has not ended. It starts again in its place, past its opening hooks if `opened`. */
+  unit?: true;
+  opened?: true;
+  /** It is a child inside a unit, and gets a new try if that unit starts again. */
+  inside?: true;
+  /** Its `execute()` was about to run; and it has a `rollback()`. */
+  begun?: true;
+  undoable?: true;
+  /** The fields that have changed since it was constructed. */
+  fields?: Values;
   /** Its `rollback()` was under way with no fault saved above it, and must run before all else. */
   owed?: true;
   /** A child called by hand, whose name stands for another class or for none. */
@@ -49,6 +65,17 @@ export interface SavedCommand extends Saved, SavedPosition {
   /** The children up to this index came before the attempt under way. */
   after?: number;
   skipped?: string[];
+}
+
+/** What a transactional step has done, should its mark be found in the database. */
+export interface SavedCommit {
+  key: string;
+  /** The path of the unit that it is, or is in, and its own path among the keys. */
+  unit: string;
+  keyPath: string;
+  finished: SavedCommand;
+  wrote: Values;
+  deleted: string[];
 }
 
 /** The root's own context has this id. Until a record holds it, it is the job's payload. */
@@ -67,7 +94,7 @@ export interface SavedFault {
   source: Source;
   metadata?: Metadata;
   errors?: Record<string, string[]>;
-  cause?: SavedError;
+  cause?: SavedCause;
   /** The names of the classes of which the cause, or the exception that it wraps, is an instance. */
   classes?: string[];
   causedBy: number;
@@ -80,6 +107,9 @@ export interface SavedFault {
 }
 
 export type SavedError = { readonly name: string; readonly message: string };
+
+/** A fault's cause, which keeps its `code` too. */
+export type SavedCause = SavedError & { readonly code?: string | number };
 
 /** A suppressed error, as a job's outcome holds it. */
 export type SavedSuppression = {

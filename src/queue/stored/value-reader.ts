@@ -3,15 +3,20 @@ import { ValueWriter, type Written } from "./value-writer.js";
 
 type Tagged = [tag: Kind | "p" | "#" | "@" | "+", ...rest: unknown[]];
 
+type Parts = [pieces: unknown[], changes: [number, Tagged][], value: unknown, commit?: string];
+
 /** Stands for an object until every record has had its say on it. */
 class Reference {
   constructor(readonly id: number) {}
 }
 
 /** The value of each record, with its objects as the last record left them; and a writer to go on. */
-export function readValues(records: readonly string[]): { values: unknown[]; writer: ValueWriter } {
+export function readValues(
+  records: readonly string[],
+  committed: ReadonlySet<string>,
+): { values: unknown[]; writer: ValueWriter } {
   const reader = new Reader();
-  const values = records.map((record) => reader.read(record));
+  const values = records.map((record) => reader.read(record, committed));
 
   const objects = reader.shapes.map(emptyOf);
   const resolve = (member: unknown): unknown =>
@@ -31,11 +36,13 @@ class Reader {
   /** By id. */
   readonly shapes: Shape[] = [];
 
-  read(record: string): unknown {
-    const [pieces, changes, value] = JSON.parse(record) as [unknown[], [number, Tagged][], unknown];
+  read(record: string, committed: ReadonlySet<string>): unknown {
+    const [pieces, changes, value, commit] = JSON.parse(record) as Parts;
     for (const piece of pieces) this.pieces.push(piece);
     for (const [id, [kind, ...members]] of changes) {
-      this.shapes[id] = { kind: kind as Kind, members: this.#members(members, []) };
+      // Read all the same, since the objects in it take their ids.
+      const shape = { kind: kind as Kind, members: this.#members(members, []) };
+      if (commit === undefined || committed.has(commit)) this.shapes[id] = shape;
     }
     return this.#members([value], [])[0];
   }

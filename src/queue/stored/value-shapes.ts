@@ -14,7 +14,8 @@ import { pack, unpack } from "./pack.js";
 //   +               several members at once.
 //
 // `pieces` are numbered on from those of earlier records, so text that recurs is stored once.
-// `changes` are pairs of an id and what that object has become.
+// `changes` are pairs of an id and what that object has become. A fourth element is the key of a
+// commit, without which they do not count.
 
 export type Kind = "o" | "n" | "a" | "m" | "s" | "x";
 

@@ -36,6 +36,10 @@ export class ValueWriter {
     this.#pieceCount = pieces.length;
   }
 
+  has(value: object): boolean {
+    return this.written.has(value);
+  }
+
   knows(text: string): boolean {
     return this.#strings.has(text);
   }
@@ -58,15 +62,16 @@ export class ValueWriter {
     return cost;
   }
 
-  /** The record of `value`, which must be storable. */
-  write(value: object): string {
+  /** The record of `value`, which must be storable. What hangs on a `commit` is written again later. */
+  write(value: object, commit?: string): string {
     const changes = [...this.#changed].map((each) => {
       const written = this.written.get(each) as Written;
-      written.shape = shapeOf(each, written.shape.kind === "x" ? "x" : kindOf(each));
-      return `[${written.id},${this.#shape(written.shape, 0)}]`;
+      const shape = shapeOf(each, written.shape.kind === "x" ? "x" : kindOf(each));
+      if (!commit) written.shape = shape;
+      return `[${written.id},${this.#shape(shape, 0)}]`;
     });
     const text = this.#value(value, 0);
-    const record = `[[${this.#newPieces}],[${changes}],${text}]`;
+    const record = `[[${this.#newPieces}],[${changes}],${text}${commit ? `,"${commit}"` : ""}]`;
     this.#newPieces = [];
     this.#changed = new Set();
     return record;

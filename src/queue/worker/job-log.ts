@@ -1,5 +1,5 @@
 import type { Producer } from "../servers/server.js";
-import { type Entry, History, lineOf } from "../stored/history.js";
+import { type Entry, History, joined, type WithBody } from "../stored/history.js";
 import type { BullJob } from "../stored/job.js";
 import type { Lease } from "./lease.js";
 
@@ -26,13 +26,18 @@ export class JobLog {
   }
 
   append(entry: Entry, body?: string): Promise<void> {
+    return this.appendAll([[entry, body]]);
+  }
+
+  /** As one line, so that the log has all of them or none. */
+  appendAll(entries: readonly WithBody[]): Promise<void> {
     let length: number | undefined;
     return this.lease.send(async () => {
-      length ??= await this.job.log(lineOf(entry, body));
+      length ??= await this.job.log(joined(entries));
       if (length <= this.#length) return this.#onCut();
       if (length > this.#length + 1) return this.#read();
       this.#length = length;
-      this.history.add(entry, body);
+      for (const [entry, body] of entries) this.history.add(entry, body);
     });
   }
 

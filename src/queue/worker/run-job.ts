@@ -2,7 +2,7 @@ import type { CommandType } from "../../command/types.js";
 import { describe } from "../../outcome/exception.js";
 import { fromSafeName } from "../../text/safe-name.js";
 import { type Ending, type Intent, runSaved } from "../checkpoint/index.js";
-import type { Ended, Retry } from "../stored/history.js";
+import type { Ended, Retry, Stages } from "../stored/history.js";
 import { cmdIdOf, FORMAT, isBehestJob, whyUnreadable } from "../stored/job.js";
 import { withinTrace } from "../tracing.js";
 import { runAs } from "./callers.js";
@@ -45,36 +45,44 @@ export async function runJob(turn: Turn): Promise<Next> {
 
 /** Begins the turn and gives the job's class, or says why this worker cannot run the job. */
 async function begin(turn: Turn): Promise<CommandType | string> {
-  const { job, log, catalogue } = turn;
+  const { job, log } = turn;
   const type = typeOf(turn);
   if (job.attemptsStarted === 1 && job.data.format === FORMAT && typeof type !== "string") {
     // Most jobs have no log yet, and the first append shows that.
-    await turn.begin(catalogue.outlineOf(type));
+    await turn.begin();
     if (log.length === 1) return type;
   } else await log.catchUp();
 
   const known = typeOf(turn);
   if (typeof known === "string") return known;
   if (job.data.format !== FORMAT) {
-    // A worker that reads only format 1 would miss the records, and run their steps again.
+    // A worker of an earlier format would misread the records that follow.
     await turn.lease.confirm();
-    const data = { ...job.data, format: FORMAT, enqueuedAs: 1 as const };
+    const data = {
+      ...job.data,
+      format: FORMAT,
+      enqueuedAs: job.data.enqueuedAs ?? (job.data.format as 1 | 2),
+    };
     await turn.lease.send(() => job.updateData(data));
   }
-  await turn.begin(catalogue.outlineOf(known), retryAskedOf(turn));
+  await turn.begin(retryAskedOf(turn));
   // The turn before may have added a record meanwhile.
   return typeOf(turn);
 }
 
-function typeOf({ job: { data }, history, catalogue }: Turn): CommandType | string {
+function typeOf(turn: Turn): CommandType | string {
+  const { data } = turn.job;
   const unreadable = whyUnreadable(data);
   if (unreadable) return unreadable;
-  const name = fromSafeName(`${data.command}`);
-  const type = catalogue.listed(name);
-  if (!type) return `${name} is not among this worker's commands`;
-  const outline = history.outline ?? data.outline;
-  if (outline === undefined || outline === catalogue.outlineOf(type)) return type;
-  return `the steps of ${name} have changed since its checkpoint was saved`;
+  const isAnew = (retryAskedOf(turn) ?? turn.history.retry) === "startAnew";
+  const stages = isAnew ? { begun: new Map() } : stagesOf(turn);
+  return turn.catalogue.classFor(fromSafeName(`${data.command}`), stages);
+}
+
+function stagesOf({ job: { data }, history: { stages } }: Turn): Stages {
+  if (data.format !== 1 && data.enqueuedAs !== 1) return stages;
+  const outline = stages.hasStartedAnew ? undefined : (stages.outline ?? data.outline);
+  return { ...stages, outline, hasOldTurn: true };
 }
 
 /** A job that has failed is back because of `job.retry()` or a dashboard, or because of a crash. */
@@ -92,7 +100,15 @@ function run(turn: Turn, type: CommandType): Promise<Ending> {
   // The workers of format 1 logged no turns.
   const diedUnlogged = enqueuedAs === 1 && records.length === 0 && job.stalledCounter > 0;
   const interrupted = history.interrupted || diedUnlogged;
-  const input = { type, cmdId: cmdIdOf(job), payload, checkpoint, records, interrupted };
+  const input = {
+    type,
+    cmdId: cmdIdOf(job),
+    payload,
+    checkpoint,
+    records,
+    stages: stagesOf(turn),
+    interrupted,
+  };
   const { crashes, retry = "goOn" } = history;
   const intent: Intent =
     crashes >= turn.worker.maxCrashes ? { do: "stepAround", crashes } : { do: retry };

@@ -1,9 +1,9 @@
 import type { Services } from "../../context/services.js";
-import type { Cancellation } from "../../policies/cancellation.js";
-import type { Catalogue, Ending, JobHost } from "../checkpoint/index.js";
+import { Cancellation } from "../../policies/cancellation.js";
+import type { Catalogue, Ending, JobHost, Written } from "../checkpoint/index.js";
 import { recentHistory } from "../servers/job-state.js";
 import type { Producer } from "../servers/server.js";
-import { type Ended, type Entry, type History, lineOf, type Retry } from "../stored/history.js";
+import { type Ended, type History, joined, type Retry, type WithBody } from "../stored/history.js";
 import type { BullJob } from "../stored/job.js";
 import { JobLog } from "./job-log.js";
 import { Lease } from "./lease.js";
@@ -40,7 +40,7 @@ export class Turn implements JobHost {
   readonly history: History;
   /** Its place among the job's turns, from 1. It is 0 until the turn has begun. */
   number = 0;
-  handingOver = false;
+  readonly handOver = new Cancellation();
   /** When the worker was told to close. */
   closingSince: number | undefined;
   /** It has stopped in mid-step, and the job is to go to another worker. */
@@ -76,13 +76,13 @@ export class Turn implements JobHost {
   }
 
   /** From this line of the log on, what earlier turns write does not count. */
-  async begin(outline: string, retry?: Retry): Promise<void> {
+  async begin(retry?: Retry): Promise<void> {
     const { attemptsStarted, stalledCounter: stalls, processedOn = 0 } = this.job;
     // The job may have been long on its way here, or someone has reset BullMQ's count of turns.
     const isLate = Date.now() - processedOn > this.worker.lockDuration / 4;
     if (isLate || this.history.turn >= attemptsStarted) await this.lease.confirm();
     const turn = Math.max(attemptsStarted, this.history.turn + 1);
-    await this.log.append({ is: "turn", turn, outline, stalls, retry });
+    await this.log.append({ is: "turn", turn, stalls, retry });
     this.number = turn;
     this.#nextIndex = this.history.records.length;
     if (this.closingSince !== undefined) this.#excuse();
@@ -94,12 +94,15 @@ export class Turn implements JobHost {
     this.#heed();
   }
 
-  append(record: string, progress: { finishedSteps: number; advanced: boolean }): Promise<void> {
-    if (this.givenUp) return Promise.resolve();
-    const { finishedSteps: steps, advanced } = progress;
-    const index = this.#nextIndex++;
-    const entry: Entry = { is: "record", turn: this.number, index, steps, advanced };
-    return this.#afterEnd ? this.#appendAfterEnd(entry, record) : this.log.append(entry, record);
+  append(written: readonly Written[]): Promise<void> {
+    if (this.givenUp || written.length === 0) return Promise.resolve();
+    const entries = written.map((each): WithBody => {
+      const turn = this.number;
+      if ("ties" in each) return [{ is: "tied", turn, ...each }];
+      const { record, finishedSteps: steps = this.history.steps ?? 0, final, advanced } = each;
+      return [{ is: "record", turn, index: this.#nextIndex++, steps, final, advanced }, record];
+    });
+    return this.#afterEnd ? this.#appendAfterEnd(entries) : this.log.appendAll(entries);
   }
 
   end(entry: Ended, outcome: string): Promise<void> {
@@ -115,7 +118,7 @@ export class Turn implements JobHost {
     // BullMQ has no way to move a completed job among the failed.
     if (!entry.failure) return this.report(new Error(`${this.job.id}: ${error.message}`));
     const failure = shown(error.message, error.stack);
-    await this.#appendAfterEnd({ ...entry, stuck: true, failure }, outcome);
+    await this.#appendAfterEnd([[{ ...entry, stuck: true, failure }, outcome]]);
   }
 
   report(error: Error): void {
@@ -128,7 +131,7 @@ export class Turn implements JobHost {
 
   /** The worker is closing. */
   close(handOver: boolean): void {
-    this.handingOver ||= handOver;
+    if (handOver) this.handOver.abort(undefined);
     if (this.closingSince !== undefined) return;
     this.closingSince = Date.now();
     if (this.number > 0) this.#excuse();
@@ -156,11 +159,11 @@ export class Turn implements JobHost {
   }
 
   /** A step that a timeout left running is undone after its job has ended, as a retry must know. */
-  async #appendAfterEnd(entry: Entry, body: string): Promise<void> {
+  async #appendAfterEnd(entries: readonly WithBody[]): Promise<void> {
     const after = this.#afterEnd;
     if (!after?.entry.failure) return;
     after.written = after.written
-      .then(() => this.#appendLate(lineOf(entry, body)))
+      .then(() => this.#appendLate(joined(entries)))
       .catch(this.worker.report);
     await after.written;
   }

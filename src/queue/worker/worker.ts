@@ -140,7 +140,9 @@ export class Worker {
     const size = log.history.records.reduce((sum, record) => sum + record.length, 0);
     if (size > NOT_WORTH_A_REQUEST) this.#lastLines.set(job, lineOf(entry, outcome));
     // The producer that wrote format 1 may be waiting, and reads no other.
-    return job.data.enqueuedAs === 1 ? { format: 1, outcome } : { format: FORMAT };
+    return job.data.enqueuedAs === 1
+      ? { format: 1, outcome }
+      : { format: job.data.enqueuedAs ?? FORMAT };
   }
 
   /** BullMQ keeps a failed job, with its data and log, until someone retries or removes it. */

@@ -1,0 +1,105 @@
+import { stateOf, type Values } from "../../context/context.js";
+import { Snapshot } from "../../context/snapshot.js";
+import type { Execution } from "../../execution/execution.js";
+import { finishAs } from "../../execution/journal.js";
+import type { SavedCommand, SavedCommit } from "../stored/record.js";
+import type { Checkpoint } from "./checkpoint.js";
+import { lineOf, unitOf } from "./places.js";
+
+/**
+ * A transaction commits on one server, and its checkpoint on another. So what the step has done is
+ * stored first, and counts if its mark is in the database. The step is then not run again, but
+ * given what it did.
+ */
+export class Commits {
+  /** What has committed in a unit that has not ended, by the `keyPath` of its step. */
+  readonly #replayable = new Map<string, SavedCommit>();
+  /** The keys of the marks that each unit has made, by its path. */
+  readonly #open = new Map<string, string[]>();
+  /** Those of the units that have ended since, by index. */
+  readonly #closed = new Map<number, string[]>();
+  readonly #before = new WeakMap<Execution, Snapshot>();
+
+  constructor({ commits }: Checkpoint) {
+    for (const commit of commits.values()) {
+      this.#replayable.set(commit.keyPath, commit);
+      this.#keep(commit.unit, commit.key);
+    }
+  }
+
+  /** One that has committed is past its opening hooks, which might well refuse it now. */
+  starting(execution: Execution): void {
+    if (!commitsItself(execution)) return;
+    this.#before.set(execution, new Snapshot(execution.workspace.context));
+    const commit = this.#committed(execution);
+    if (!commit) return;
+    execution.workspace.keepInput(commit.finished.input);
+    execution.resume({ isOpened: true });
+  }
+
+  /** Gives a step what it has committed already, and tells whether there was any such thing. */
+  replay(execution: Execution): boolean {
+    const commit = this.#committed(execution);
+    if (!commit) return false;
+    this.#replayable.delete(commit.keyPath);
+    Object.assign(execution.command, commit.finished.fields);
+    const { context } = execution.workspace;
+    Object.assign(context, commit.wrote);
+    for (const key of commit.deleted) delete context[key];
+    finishAs(execution, commit.finished);
+    return true;
+  }
+
+  /** All of a commit's record but the step as it has finished. */
+  describe(execution: Execution, key: string): Omit<SavedCommit, "finished"> {
+    const { workspace, place, plan } = execution;
+    const { context, input, branch } = workspace;
+    const changes = this.#before.get(execution)?.changesTo(new Snapshot(context)) ?? [];
+    // No record has the root's context, and so none would have what was changed in place.
+    const wrote: Values = place.parent ? { ...stateOf(context).branch?.written() } : { ...context };
+    const shown = (plan.steps && branch ? input?.value : undefined) as Values | undefined;
+    for (const each of changes) {
+      if (each in context && !(shown && Object.is(shown[each], context[each])))
+        wrote[each] = context[each];
+    }
+    const deleted = changes.filter((each) => !(each in context)).map(String);
+    const unit = (unitOf(execution) ?? (lineOf(execution)[1] as Execution)).place.path;
+    this.#keep(unit, key);
+    return { key, unit, keyPath: place.keyPath, wrote, deleted };
+  }
+
+  /** The unit has ended, or left its attempt: nothing of it will be given again. */
+  close({ place }: Execution): void {
+    const keys = this.#open.size > 0 && this.#open.get(place.path);
+    if (!keys) return;
+    this.#open.delete(place.path);
+    this.#closed.set(place.index, keys);
+    for (const { key, keyPath } of this.#replayable.values()) {
+      if (keys.includes(key)) this.#replayable.delete(keyPath);
+    }
+  }
+
+  /** They go with the record that says what became of their unit. */
+  takeClosed(saved: readonly SavedCommand[]): string[] {
+    if (this.#closed.size === 0) return [];
+    return saved.flatMap(({ index }) => {
+      const keys = this.#closed.get(index) ?? [];
+      this.#closed.delete(index);
+      return keys;
+    });
+  }
+
+  #committed({ place, undo }: Execution): SavedCommit | undefined {
+    const commit = this.#replayable.size > 0 ? this.#replayable.get(place.keyPath) : undefined;
+    return (commit?.finished.generation ?? 0) === undo.generation ? commit : undefined;
+  }
+
+  #keep(unit: string, key: string): void {
+    this.#open.set(unit, [...(this.#open.get(unit) ?? []), key]);
+  }
+}
+
+/** Whether it opens a transaction, and not a savepoint. */
+export function commitsItself({ plan, enlistment }: Execution): boolean {
+  return plan.transactional && !enlistment.inherited;
+}

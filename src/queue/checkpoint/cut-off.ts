@@ -1,0 +1,68 @@
+import { applyOptions, instantiate } from "../../command/calling.js";
+import type { CommandType } from "../../command/types.js";
+import { type Execution, withDescendants } from "../../execution/execution.js";
+import { undoAll } from "../../execution/journal.js";
+import { start } from "../../execution/start.js";
+import { Cancellation, onAbort } from "../../policies/cancellation.js";
+
+// A step that was running when its worker died may have done its work. Running it again settles that.
+
+/** How long such a step may go on after a cancellation, so that it can be settled and undone. */
+const GRACE = 1000;
+
+/** Lets each abort reach the step late. Gives the function that ends that. */
+export function shield(step: Execution): () => void {
+  const outer = step.cancellable();
+  const inner = new Cancellation();
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const passOn = (): void => {
+    timer = setTimeout(() => inner.abort(outer.reason), GRACE);
+  };
+  const unfollow = onAbort(outer.signal, passOn);
+  if (outer.aborted) passOn();
+  step.cancelBy(inner);
+  return () => {
+    clearTimeout(timer);
+    unfollow();
+    outer.release();
+  };
+}
+
+/**
+ * Ends the steps that another process had begun, under a command that will not reach them. They are
+ * cancelled, so a parked one has its closing hooks, and one that was cut off has its grace.
+ */
+export function endBegun(parent: Execution): Promise<unknown> | undefined {
+  const begun = parent.place.children.filter(({ activity }) => !activity.launched);
+  if (begun.length === 0) return undefined;
+  const reason = new DOMException(`${parent.plan.name} has been stopped`, "AbortError");
+  return Promise.all(
+    begun.map((step) => {
+      step.obey(parent.cancellation);
+      step.cancellable().abort(reason);
+      return start(step);
+    }),
+  );
+}
+
+/** Runs a step again, as it was when it was cut off, and undoes it. Tells whether no work is left. */
+export async function runToUndo(cutOff: Execution): Promise<boolean> {
+  const { plan, place, undo, workspace, scope } = cutOff;
+  const values = { ...(undo.found?.toContext() ?? workspace.context) };
+  const again = instantiate(plan.type as CommandType, values);
+  if (place.parent)
+    again.join(place.parent, { ...place.placement, role: "optional", slot: place.slot });
+  else applyOptions(again, { services: scope.services, cmdId: scope.cmdId });
+  again.workspace.keepInput(workspace.input);
+  again.place.run.keys.reach(place.keyPath, undo.generation);
+  again.undo.takeKey(undo.generation);
+  again.resume({ isOpened: false });
+  await start(again).catch(() => undefined);
+
+  const { status } = again.outcome;
+  if (status !== "success") return status === "failure" && undo.cutOff === "running";
+  const all = withDescendants(again, (each) => each === again || !each.place.detached);
+  await undoAll(again, all);
+  // In the job's own run, an undo that has failed is stuck under its own name.
+  return !!place.parent || all.every((each) => each.undo.work !== "stuck");
+}

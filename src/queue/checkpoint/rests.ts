@@ -1,0 +1,122 @@
+import type { Execution } from "../../execution/execution.js";
+import { suspend } from "../../execution/journal.js";
+import { onAbort } from "../../policies/cancellation.js";
+import { LONGEST_DELAY } from "../../policies/policy.js";
+import { lineOf } from "./places.js";
+
+interface Rest {
+  /** By `Date.now()`. */
+  readonly until: number;
+  /** The first deadline above it, by which a worker must have the job. */
+  readonly deadline: number;
+  readonly isWrapped: boolean;
+  readonly end: () => void;
+}
+
+/** The commands of a run that are waiting for their time. When all of it waits, the job can park. */
+export class Rests {
+  readonly #resting = new Map<Execution, Rest>();
+  /** How many lanes of the run can go on: one, and more in a group or after a timeout. */
+  #busy = 1;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #dueAt = Infinity;
+
+  constructor(private readonly onIdle: () => void) {}
+
+  get isIdle(): boolean {
+    return this.#busy === 0 && this.#resting.size > 0;
+  }
+
+  get isAlone(): boolean {
+    return this.#busy === 1;
+  }
+
+  /** Whether a class's own middleware is waiting for one of them. */
+  get isUnderMiddleware(): boolean {
+    return [...this.#resting.values()].some(({ isWrapped }) => isWrapped);
+  }
+
+  get all(): Execution[] {
+    return [...this.#resting.keys()];
+  }
+
+  /** When the job needs a worker again, and whether a deadline's timer is running meanwhile. */
+  get next(): { wakeAt: number; isTimed: boolean } {
+    let [wakeAt, first] = [Infinity, Infinity];
+    for (const { until, deadline } of this.#resting.values()) {
+      wakeAt = Math.min(wakeAt, until, deadline);
+      first = Math.min(first, deadline);
+    }
+    return { wakeAt, isTimed: first < Infinity };
+  }
+
+  addLanes(count: number): void {
+    this.#busy += count;
+    if (this.isIdle) this.onIdle();
+  }
+
+  /** Resolves at `until`, when the command's signal aborts, or when it is woken or suspended. */
+  rest(execution: Execution, until: number): Promise<void> {
+    const { signal } = execution.cancellable();
+    if (signal.aborted) return Promise.resolve();
+    return new Promise((resolve) => {
+      const unfollow = onAbort(signal, () => this.wake(execution));
+      const end = (): void => {
+        unfollow();
+        resolve();
+      };
+      const isWrapped = lineOf(execution).some(({ plan }) => plan.use.length > 0);
+      this.#resting.set(execution, { until, deadline: deadlineOver(execution), isWrapped, end });
+      execution.activity.rest(true);
+      this.#setAlarm(until);
+      this.addLanes(-1);
+    });
+  }
+
+  wake(execution: Execution): void {
+    const rest = this.#resting.get(execution);
+    if (!rest) return;
+    this.#resting.delete(execution);
+    this.#busy++;
+    execution.activity.rest(false);
+    rest.end();
+  }
+
+  /** Wakes those whose time has come, and watches the clock for the others. */
+  watchClock(): void {
+    this.stopClock();
+    const now = Date.now();
+    for (const [execution, { until }] of this.#resting) {
+      if (until <= now) this.wake(execution);
+      else this.#setAlarm(until);
+    }
+  }
+
+  stopClock(): void {
+    clearTimeout(this.#timer);
+    this.#dueAt = Infinity;
+  }
+
+  suspendAll(): void {
+    for (const execution of this.all) {
+      suspend(execution, `${execution.plan.name} is parked`);
+      this.wake(execution);
+    }
+  }
+
+  #setAlarm(at: number): void {
+    if (at >= this.#dueAt) return;
+    this.stopClock();
+    this.#dueAt = at;
+    this.#timer = setTimeout(() => this.watchClock(), Math.min(at - Date.now(), LONGEST_DELAY));
+  }
+}
+
+export function deadlineOver(execution: Execution): number {
+  return Math.min(
+    ...lineOf(execution).flatMap((each) => [
+      each.deadline ?? Infinity,
+      each.attempt.deadline || Infinity,
+    ]),
+  );
+}

@@ -1,0 +1,167 @@
+import { isDeepStrictEqual } from "node:util";
+import type { Values } from "../../context/context.js";
+import type { Execution } from "../../execution/execution.js";
+import { newId } from "../../execution/id.js";
+import { isBare, isStopped, refuse } from "../../execution/journal.js";
+import type { Pending } from "../../execution/pending.js";
+import { Commits, commitsItself } from "./commits.js";
+import { shield } from "./cut-off.js";
+import type { JobInput } from "./host.js";
+import type { JobJournal } from "./journal.js";
+import { isCheckpointed, isLive, isUnit } from "./places.js";
+import type { Records } from "./records.js";
+
+/** How long a job of an earlier format has to reach the step that was cut off. */
+const REACH = 1000;
+
+/**
+ * Records that a step has begun, committed or finished, between the checkpoints of its sequence. A
+ * unit's beginning goes with the checkpoint before it. A child inside a unit has requests of its own,
+ * and so is recorded only if its work would need undoing.
+ */
+export class Steps {
+  readonly commits: Commits;
+  /** The children of units that start again, by `keyPath`, whose work the next try answers for. */
+  readonly #earlier = new Map<string, Execution>();
+  readonly #shields = new Map<Execution, () => void>();
+  /** Earlier formats did not say which steps had begun: it is those that now start first. */
+  #isUntold: boolean;
+  #heldBack: { timer: ReturnType<typeof setTimeout>; passOn: () => void } | undefined;
+
+  constructor(
+    private readonly journal: JobJournal,
+    private readonly records: Records,
+    { interrupted, stages }: JobInput,
+  ) {
+    this.commits = new Commits(records.checkpoint);
+    this.#isUntold = Boolean(interrupted) && stages.begun.size === 0 && stages.hasOldTurn;
+  }
+
+  /** Takes note of a child that another process had begun. */
+  restored(execution: Execution): void {
+    const { activity, undo, place } = execution;
+    const stands = undo.work === "done" || undo.work === "stuck";
+    if (activity.ended && stands) this.#earlier.set(place.keyPath, execution);
+  }
+
+  starting(execution: Execution): void {
+    if (!isLive(execution)) return;
+    this.commits.starting(execution);
+    if (!isUnit(execution)) return;
+    const { undo, plan, hasRollback } = execution;
+    if (this.#isUntold && hasRollback) undo.cutOffWhile("running");
+    if (undo.cutOff || this.#isUntold) this.#shields.set(execution, shield(execution));
+    // Its hooks need a request before them, which may as well say that it has begun.
+    const isEarly = !isBare(execution) && !plan.rollbackIfUnsure;
+    if (isEarly && isWorthKnowing(execution)) this.#mark(execution);
+  }
+
+  executing(execution: Execution): Pending {
+    if (!isLive(execution) || isCheckpointed(execution)) return undefined;
+    const earlier = this.#earlier.size > 0 ? this.#sameKey(execution) : undefined;
+    if (this.commits.replay(execution)) return void this.#replayed(execution, earlier);
+    if (earlier?.undo.cutOff) {
+      execution.undo.cutOffWhile(earlier.undo.cutOff);
+      earlier.undo.become("shared");
+    } else if (earlier && commitsItself(execution)) this.#warn(execution);
+
+    const isOwn = isUnit(execution);
+    const isMarked = this.journal.recorder.isBegun(execution);
+    const isDue = (!isMarked && isWorthKnowing(execution)) || (isOwn && hasDrawnInput(execution));
+    if (isDue && !isStopped(execution)) this.#mark(execution);
+    return isOwn || isDue ? this.records.flush() : undefined;
+  }
+
+  /** The last moment at which its transaction can be rolled back. It rejects to have that done. */
+  async committing(execution: Execution): Promise<void> {
+    if (!isLive(execution)) return;
+    const { journal, records } = this;
+    const { commitMarks } = records.host;
+    const isRoot = !execution.place.parent;
+    const about = commitMarks && this.commits.describe(execution, newId());
+    const { capture, commit } = journal.recorder.committing(execution, about);
+    const isWhole = capture.unwritten.length === 0;
+    if (!isWhole)
+      refuse(execution, `${execution.plan.name} cannot be saved: ${capture.unwritten.join("; ")}`);
+    journal.add(capture, false, commit && isWhole ? { commit } : {}, isRoot || undefined);
+    await records.flush();
+    if (journal.lost)
+      throw new Error(`${execution.plan.name} has lost its job, and must not commit`);
+    if (!isWhole || (isRoot && isStopped(execution))) return;
+    if (commit) await commitMarks?.mark(execution.services, commit.key);
+  }
+
+  /** Its last try is over. */
+  settled(execution: Execution): Pending {
+    const { journal, records } = this;
+    const { place, outcome, undo, plan } = execution;
+    if (!isLive(execution) || journal.lost || isCheckpointed(execution)) return undefined;
+    if (!outcome.verdict && undo.cutOff === "committing") this.#warn(execution);
+    if (!place.parent && !outcome.verdict && !plan.transactional) {
+      journal.add(journal.recorder.nothing(), false, undefined, true);
+      return records.flush().then(() => isStopped(execution));
+    }
+    // One with a fault is saved by its undo, or stays in doubt until its unit ends.
+    const isSettled = !outcome.verdict || (outcome.status !== "error" && !undo.isUnsure);
+    if (isUnit(execution) || !isSettled || !journal.recorder.isBegun(execution)) return undefined;
+    return journal.append(journal.recorder.finished(execution), false);
+  }
+
+  ended(execution: Execution): void {
+    this.#shields.get(execution)?.();
+    this.#shields.delete(execution);
+    if (!execution.isSuspended) this.commits.close(execution);
+  }
+
+  /** Passes a cancellation on, once the steps that were cut off are known. */
+  afterCutOff(passOn: () => void): void {
+    if (!this.#isUntold || this.records.host.lost) passOn();
+    else this.#heldBack = { timer: setTimeout(() => this.endGrace(), REACH), passOn };
+  }
+
+  endGrace(): void {
+    this.#isUntold = false;
+    clearTimeout(this.#heldBack?.timer);
+    this.#heldBack?.passOn();
+    this.#heldBack = undefined;
+  }
+
+  close(): void {
+    clearTimeout(this.#heldBack?.timer);
+    for (const end of this.#shields.values()) end();
+  }
+
+  #warn({ plan }: Execution): void {
+    const why = "its worker died, and it has run again. With commitTable it would not have";
+    this.records.host.report(new Error(`${plan.name} may have committed twice: ${why}`));
+  }
+
+  #mark(execution: Execution): void {
+    this.journal.add(this.journal.recorder.begun(execution), false);
+  }
+
+  #sameKey({ place, undo }: Execution): Execution | undefined {
+    const earlier = this.#earlier.get(place.keyPath);
+    const stands = earlier?.undo.work === "done" || earlier?.undo.work === "stuck";
+    return stands && earlier.undo.generation === undo.generation ? earlier : undefined;
+  }
+
+  #replayed(execution: Execution, earlier: Execution | undefined): void {
+    earlier?.undo.become("shared");
+    if (!isUnit(execution)) this.#mark(execution);
+  }
+}
+
+/** Whether a later worker must know that it began: it has an undo, or a commit of its own. */
+function isWorthKnowing(execution: Execution): boolean {
+  return execution.hasRollback || commitsItself(execution);
+}
+
+/** Whether its schema has given it values that a second parse might not, such as a random default. */
+function hasDrawnInput({ workspace: { input, context }, plan }: Execution): boolean {
+  if (!input) return false;
+  // A sequence has put them in its context already.
+  if (plan.steps) return true;
+  const entries = Object.entries((input.value ?? {}) as Values);
+  return entries.some(([key, value]) => !isDeepStrictEqual(value, context[key]));
+}
