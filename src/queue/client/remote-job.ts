@@ -1,6 +1,6 @@
 import { pause } from "../../policies/cancellation.js";
 import { fromSafeName } from "../../text/safe-name.js";
-import { finishedStepsIn, unpack } from "../checkpoint/index.js";
+import { type Catalogue, finishedStepsIn, unpack } from "../checkpoint/index.js";
 import { type Found, find, hasEnded, moveToFront } from "../servers/job-state.js";
 import type { Server } from "../servers/server.js";
 import { lineOf } from "../stored/history.js";
@@ -24,6 +24,7 @@ export class RemoteJob {
     private readonly id: string,
     private readonly server: Server,
     private readonly closing: AbortSignal,
+    readonly catalogue?: Catalogue,
   ) {
     this.#name = `The job ${JSON.stringify(publicId(id))}`;
   }

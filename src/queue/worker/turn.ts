@@ -1,18 +1,29 @@
 import type { Services } from "../../context/services.js";
 import { Cancellation } from "../../policies/cancellation.js";
+import type { CommitMarks } from "../checkpoint/host.js";
 import type { Catalogue, Ending, JobHost, Written } from "../checkpoint/index.js";
 import { recentHistory } from "../servers/job-state.js";
 import type { Producer } from "../servers/server.js";
 import { type Ended, type History, joined, type Retry, type WithBody } from "../stored/history.js";
-import type { BullJob } from "../stored/job.js";
+import { type BullJob, cmdIdOf } from "../stored/job.js";
 import { JobLog } from "./job-log.js";
 import { Lease } from "./lease.js";
 import { shown } from "./shown.js";
+
+/** Where jobs mark their commits, reached with the worker's services. */
+export interface Commits {
+  marksFor(cmdId: string, services: Partial<Services> | undefined): CommitMarks;
+  /** The job has its ending in the log, and so needs its marks no more. */
+  forget(cmdId: string, services: Partial<Services> | undefined): Promise<void>;
+  /** Runs for as long as the worker does. */
+  watch?(closing: AbortSignal, services: Partial<Services> | undefined): Promise<void>;
+}
 
 /** What a worker gives to each job that it runs. */
 export interface WorkerContext {
   readonly catalogue: Catalogue;
   readonly services: Partial<Services> | undefined;
+  readonly commits?: Commits | undefined;
   readonly lockDuration: number;
   readonly maxCrashes: number;
   readonly refuseAfter: number;
@@ -52,6 +63,7 @@ export class Turn implements JobHost {
   /** Set when the job has ended: how, and the last write since. */
   #afterEnd: { readonly entry: Ended; written: Promise<void> } | undefined;
   #retried = false;
+  #marks: CommitMarks | undefined;
   #watcher: ReturnType<typeof setInterval> | undefined;
 
   constructor(
@@ -73,6 +85,11 @@ export class Turn implements JobHost {
 
   get lost(): boolean {
     return this.givenUp || this.#retried || this.lease.lost;
+  }
+
+  get commitMarks(): CommitMarks | undefined {
+    this.#marks ??= this.worker.commits?.marksFor(cmdIdOf(this.job), this.services);
+    return this.#marks;
   }
 
   /** From this line of the log on, what earlier turns write does not count. */
@@ -105,11 +122,15 @@ export class Turn implements JobHost {
     return this.#afterEnd ? this.#appendAfterEnd(entries) : this.log.appendAll(entries);
   }
 
-  end(entry: Ended, outcome: string): Promise<void> {
+  async end(entry: Ended, outcome: string): Promise<void> {
     this.showProgress(entry.steps);
     const written = this.log.append(entry, outcome);
     this.#afterEnd = { entry, written };
-    return written;
+    await written;
+    const { commits, report } = this.worker;
+    // An earlier turn may have made marks too.
+    if (commits && !this.lost && (this.#marks || this.number > 1))
+      this.linger(commits.forget(cmdIdOf(this.job), this.services).catch(report));
   }
 
   async endAgain({ outcome, error }: Ending & { kind: "ended" }): Promise<void> {

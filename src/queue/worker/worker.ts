@@ -106,6 +106,8 @@ export class Worker {
     consumer.on("completed", (job) => this.#shortenLog(job as BullJob, consumer));
     consumer.run().catch((error) => this.#report(error));
     void this.#retention.run(signal);
+    const { commits, services, report } = this.#context;
+    if (commits?.watch) this.#linger(commits.watch(signal, services).catch(report));
     void this.#checkConnection(consumer);
   }
 
