@@ -1,12 +1,9 @@
 import assert from "node:assert/strict";
-import { once } from "node:events";
-import { connect, createServer } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { Command, Sequence } from "../../dist/index.js";
 import { createQueue } from "../../dist/queue.js";
-import { median } from "../report.js";
-
-const WARM_UP = 4;
-const ROUNDS = 11;
+import { compared, medianCost } from "./costs.js";
+import { startMeter } from "./meter.js";
 
 class Count extends Command {
   execute() {
@@ -20,6 +17,12 @@ class Double extends Command {
   }
 
   rollback() {}
+}
+
+class Pay extends Command {
+  execute() {
+    this.context.paid.push({ item: this.input.item });
+  }
 }
 
 const named = (commandName, Base) => Object.assign(class extends Base {}, { commandName });
@@ -36,75 +39,64 @@ function steps(size, context) {
   };
 }
 
-function items(size) {
-  const options = { inputs: (context) => context.items, collect: "all" };
+const itemsOf = (length) => Array.from({ length }, (_, item) => ({ item }));
+const inputs = (context) => context.items;
+
+function collecting(size) {
   return {
-    type: named(`Items${size}`, Sequence.each(Double, options)),
-    context: { items: Array.from({ length: size }, (_, item) => ({ item })) },
+    type: named(`Collecting${size}`, Sequence.each(Double, { inputs, collect: "all" })),
+    context: { items: itemsOf(size) },
     sizeOf: ({ all }) => all.length,
+  };
+}
+
+function pushing(size) {
+  return {
+    type: named(`Pushing${size}`, Sequence.each(Pay, { inputs })),
+    context: { items: itemsOf(size), paid: [] },
+    sizeOf: ({ paid }) => paid.length,
   };
 }
 
 const CASES = [
   ["steps", 20, (size) => steps(size, {})],
   ["steps over a 50 kB context", 20, (size) => steps(size, { text: "x".repeat(50_000) })],
-  ["items of `each`", 100, items],
+  ["items of `each`", 100, collecting],
+  ["items that push to a list in the context", 100, pushing],
 ];
 
-/** Passes connections on to a server, and counts the bytes that go to it. */
-async function startMeter(url) {
-  const { port } = new URL(url);
-  const meter = { bytes: 0 };
-  const server = createServer({ noDelay: true }, (client) => {
-    const upstream = connect({ host: "127.0.0.1", port, noDelay: true });
-    client.on("data", ({ length }) => (meter.bytes += length));
-    client.on("error", () => upstream.destroy()).pipe(upstream);
-    upstream.on("error", () => client.destroy()).pipe(client);
-  }).listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const through = url.replace(`:${port}`, `:${server.address().port}`);
-  return Object.assign(meter, { url: through, stop: () => server.close() });
-}
-
-/** For each job, the bytes that the worker sends and the time for which it runs. They take turns. */
-async function costsOf(jobs, url, meter) {
+/** For each job, the worker's traffic and the time for which it runs. They take turns. */
+async function costsOf(jobs, url, meter, { warmUp, rounds }) {
   const options = { name: "growth", commands: jobs.map(({ type }) => type) };
   const producer = createQueue({ ...options, url });
   const worker = createQueue({ ...options, url: meter.url });
   worker.work();
-  const rounds = jobs.map(() => []);
-  for (let round = 0; round < WARM_UP + ROUNDS; round++) {
+  const costs = jobs.map(() => []);
+  for (let round = 0; round < warmUp + rounds; round++) {
     for (const [at, { type, context, sizeOf, size }] of jobs.entries()) {
       const before = meter.bytes;
       const outcome = await (await producer.enqueue(type, context)).outcome();
+      assert.equal(outcome.status, "success", outcome.reason);
       assert.equal(sizeOf(outcome.context), size);
       // The worker shortens the log just after the job has ended.
-      await new Promise((resolve) => setTimeout(resolve, 50));
-      if (round >= WARM_UP) rounds[at].push({ bytes: meter.bytes - before, time: outcome.runtime });
+      await sleep(50);
+      if (round >= warmUp) costs[at].push({ bytes: meter.bytes - before, time: outcome.runtime });
     }
   }
   await Promise.all([producer.close(), worker.close()]);
-  return rounds.map((all) => ({
-    bytes: median(all.map(({ bytes }) => bytes)),
-    time: median(all.map(({ time }) => time)),
-  }));
+  return costs.map(medianCost);
 }
 
 /** A row for each case: what a job costs, and what one of ten times its size does. */
-export async function growth(start) {
-  const server = await start();
-  const meter = await startMeter(server.url);
+export async function growth(url, { quick }) {
+  const meter = await startMeter(url);
+  const turns = quick ? { warmUp: 1, rounds: 1 } : { warmUp: 4, rounds: 11 };
   const rows = [];
   for (const [name, size, make] of CASES) {
     const jobs = [size, 10 * size].map((each) => ({ ...make(each), size: each }));
-    const [small, large] = await costsOf(jobs, server.url, meter);
-    rows.push([
-      `${size} and ${10 * size} ${name}`,
-      ...[small, large].map(({ bytes }) => `${(bytes / 1000).toFixed(0)} kB`),
-      ...["bytes", "time"].map((key) => `${(large[key] / small[key]).toFixed(1)}×`),
-    ]);
+    const costs = await costsOf(jobs, url, meter, turns);
+    rows.push([`${size} and ${10 * size} ${name}`, ...compared(...costs)]);
   }
   meter.stop();
-  await server.stop();
   return rows;
 }

@@ -4,23 +4,19 @@ import { setTimeout as sleep } from "node:timers/promises";
 import fc from "fast-check";
 import pg from "pg";
 import { startPostgres } from "../../examples/queue/postgres.js";
-import { plainQueue } from "./engines.js";
+import { plainQueue } from "./plain-bullmq.js";
 import { Transfer, transferQueue } from "./transfer.js";
 import { kill, startWorker } from "./workers.js";
 
-const JOBS = 2000;
 const ACCOUNTS = 20;
 
 const account = fc.nat(ACCOUNTS - 1);
-const transfers = fc.sample(
-  fc.record({
-    from: account,
-    to: account,
-    amount: fc.nat(99),
-    declined: fc.constantFrom(true, false, false, false),
-  }),
-  { numRuns: JOBS, seed: 1 },
-);
+const anyTransfer = fc.record({
+  from: account,
+  to: account,
+  amount: fc.nat(99),
+  declined: fc.constantFrom(true, false, false, false),
+});
 
 const oneOf = (list) => list[Math.floor(Math.random() * list.length)];
 
@@ -31,7 +27,7 @@ async function disturb(queue, watcher, jobs, newWorker) {
   const cancels = new Map();
   const leaving = [];
   const deadline = Date.now() + 300_000;
-  while ((await watcher.getJobCountByTypes("completed", "failed")) < JOBS) {
+  while ((await watcher.getJobCountByTypes("completed", "failed")) < jobs.length) {
     assert(Date.now() < deadline, "The jobs have not all ended");
     await sleep(100);
     for (const job of [oneOf(jobs), oneOf(await queue.jobs({ state: "running" }))]) {
@@ -56,18 +52,19 @@ async function disturb(queue, watcher, jobs, newWorker) {
 }
 
 /** Runs transfers through every kind of disturbance. It throws unless every balance is right. */
-export async function underKills(start) {
-  const [server, ledger] = [await start(), await startPostgres()];
+export async function underKills(url, { quick }) {
+  const transfers = fc.sample(anyTransfer, { numRuns: quick ? 300 : 2000, seed: 1 });
+  const ledger = await startPostgres();
   const db = new pg.Client(ledger.url);
   await db.connect();
   await db.query(`create table entries (key text primary key);
     create table accounts as select generate_series(0, ${ACCOUNTS - 1}) as id, 0 as balance`);
 
-  const queue = transferQueue("transfers", server.url);
+  const queue = transferQueue("transfers", url);
   const jobs = [];
   for (const transfer of transfers) jobs.push(await queue.enqueue(Transfer, transfer));
-  const watcher = plainQueue("transfers", server.url);
-  const newWorker = () => startWorker("transfers", "transfers", server.url, ledger.url);
+  const watcher = plainQueue("transfers", url);
+  const newWorker = () => startWorker("transfer-worker.js", url, ledger.url);
   const { kills, handOvers, cancels } = await disturb(queue, watcher, jobs, newWorker);
 
   const expected = Array(ACCOUNTS).fill(0);
@@ -94,6 +91,6 @@ export async function underKills(start) {
   const handedOver = ended.filter((job) => job.attemptsStarted > job.stalledCounter + 1).length;
 
   await Promise.all([queue.close(), watcher.close(), db.end()]);
-  await Promise.all([server.stop(), ledger.stop()]);
-  return [ended.length, kills, takenOver, handOvers, handedOver, cancelled];
+  await ledger.stop();
+  return [[ended.length, kills, takenOver, handOvers, handedOver, cancelled]];
 }

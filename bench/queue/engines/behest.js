@@ -1,0 +1,36 @@
+import { Command, Sequence } from "../../../dist/index.js";
+import { createQueue } from "../../../dist/queue.js";
+import { CONCURRENCY, LENGTHS, stepsOf } from "../flow.js";
+
+function flowOf(length, perform) {
+  const stepOf = (step) =>
+    class Step extends Command {
+      async execute() {
+        this.context.total = perform(this.context.total, step, length);
+      }
+    };
+  const Steps = stepsOf(length).reduce((base, step) => base.step(stepOf(step)), Sequence);
+  return class extends Steps {
+    static commandName = `Flow${length}`;
+  };
+}
+
+export function define({ perform }) {
+  const flows = new Map(LENGTHS.map((length) => [length, flowOf(length, perform)]));
+  const open = (url) => createQueue({ name: "speed", url, commands: [...flows.values()] });
+  return {
+    async work(url) {
+      const queue = open(url);
+      queue.work({ concurrency: CONCURRENCY });
+      return () => queue.close();
+    },
+    async connect(url) {
+      const queue = open(url);
+      return {
+        enqueue: (length, total) => queue.enqueue(flows.get(length), { total }),
+        resultOf: async (job) => (await job.outcome()).context.total,
+        close: () => queue.close(),
+      };
+    },
+  };
+}

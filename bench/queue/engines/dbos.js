@@ -1,0 +1,39 @@
+import { CONCURRENCY, stepsOf } from "../flow.js";
+
+// DBOS calls out only to a Conductor or a collector, and this variable would turn on both.
+delete process.env.DBOS__CLOUD;
+const { DBOS, DBOSClient } = await import("@dbos-inc/dbos-sdk");
+
+export function define({ perform, poll }) {
+  async function flow(length, start) {
+    let total = start;
+    for (const step of stepsOf(length)) {
+      total = await DBOS.runStep(async () => perform(total, step, length), { name: `${step}` });
+    }
+    return total;
+  }
+  DBOS.registerWorkflow(flow, { name: "flow" });
+
+  return {
+    async work(systemDatabaseUrl) {
+      const quiet = { enableOTLP: false, tracingEnabled: false, logLevel: "error" };
+      DBOS.setConfig({ name: "speed", systemDatabaseUrl, ...quiet });
+      await DBOS.launch();
+      // A worker's own limit is counted in memory, where a global one would cost a query.
+      await DBOS.registerQueue("speed", {
+        workerConcurrency: CONCURRENCY,
+        minPollingIntervalMs: poll,
+      });
+      return () => DBOS.shutdown({ workflowCompletionTimeoutMS: 30_000 });
+    },
+    async connect(systemDatabaseUrl) {
+      const client = await DBOSClient.create({ systemDatabaseUrl, applicationName: "speed" });
+      const options = { queueName: "speed", workflowName: "flow" };
+      return {
+        enqueue: (length, total) => client.enqueue(options, length, total),
+        resultOf: (handle) => handle.getResult({ pollingIntervalMs: poll }),
+        close: () => client.destroy(),
+      };
+    },
+  };
+}
