@@ -21,11 +21,11 @@ async function inBatches(count, act) {
  * jobs a second, and the requests for each if its `route` is a meter.
  */
 export class Contender {
-  static async start(name, url, poll) {
-    const worker = startWorker("speed-worker.js", name, poll);
+  static async start(name, url) {
+    const worker = startWorker("speed-worker.js", name);
     const loading = [import(`./engines/${name}.js`), heard(worker, "loaded")];
     const [{ define }] = await Promise.all(loading);
-    const contender = new Contender(define({ poll }), worker, url);
+    const contender = new Contender(define(), worker, url);
     // A worker makes the engine's tables.
     await contender.#start(url);
     await contender.#stop(0);
@@ -37,8 +37,8 @@ export class Contender {
   }
 
   /** Works off a backlog. The clock runs while the worker is warm and every slot is full. */
-  async backlog(length, count, route) {
-    const producer = await this.engine.connect(this.url);
+  async backlog({ length, poll }, count, route) {
+    const producer = await this.engine.connect(this.url, poll);
     const jobs = await inBatches(count, (at) => producer.enqueue(length, at));
     await tidy(this.url);
 
@@ -46,7 +46,7 @@ export class Contender {
     const marks = { [first]: "first", [last]: "last", [count]: "all" };
     const [from, to] = await Promise.all([
       ...Object.values(marks).map((kind) => heard(this.worker, kind)),
-      this.#start(route.url, marks),
+      this.#start(route.url, poll, marks),
     ]);
     await this.#stop(count * length);
 
@@ -56,10 +56,10 @@ export class Contender {
   }
 
   /** Enqueues a job and waits for its result, and then the next. The first fifth is not counted. */
-  async roundTrips(length, count, route) {
+  async roundTrips({ length, poll }, count, route) {
     await tidy(this.url);
-    const producer = await this.engine.connect(route.url);
-    await this.#start(route.url);
+    const producer = await this.engine.connect(route.url, poll);
+    await this.#start(route.url, poll);
     const trips = [];
     for (const at of range(count)) {
       const [startedAt, asked] = [performance.now(), route.requests];
@@ -75,8 +75,8 @@ export class Contender {
     return kill(this.worker);
   }
 
-  #start(url, marks) {
-    this.worker.send({ kind: "start", url, marks });
+  #start(url, poll, marks) {
+    this.worker.send({ kind: "start", url, poll, marks });
     return heard(this.worker, "started");
   }
 

@@ -41,31 +41,30 @@ const PARTS = {
   },
 };
 
-const POLL = "1";
 const list = (all) => Object.keys(all).join(", ");
 const USAGE = `npm run bench:queue -- [names] [options]
 
   names        parts (${list(PARTS)}), servers (${list(SERVERS)})
                and rows of speed (${list(ROWS)}); of each kind, all by default
   --quick      fewer and smaller jobs: enough to see that it works, too few for a figure
-  --poll <ms>  how often the peers ask for work and results, where that can be set (${POLL})`;
+  --poll <ms>  the peers' pause between polls, where it can be set, in place of each row's own`;
 
 function readOptions() {
   try {
     const { values, positionals: names } = parseArgs({
-      options: { quick: { type: "boolean" }, poll: { type: "string", default: POLL } },
+      options: { quick: { type: "boolean" }, poll: { type: "string" } },
       allowPositionals: true,
     });
     const unknown = names.find((name) => !Object.hasOwn({ ...PARTS, ...SERVERS, ...ROWS }, name));
     if (unknown !== undefined) throw new Error(`There is no part, server or row "${unknown}"`);
-    if (!/^[1-9]\d*$/.test(values.poll))
+    if (values.poll !== undefined && !/^[1-9]\d*$/.test(values.poll))
       throw new Error(`--poll: expected a whole number above 0, got "${values.poll}"`);
     if (names.some((name) => name in ROWS)) names.push("speed");
     const [parts, servers, rows] = [PARTS, SERVERS, ROWS].map((all) => {
       const named = Object.keys(all).filter((name) => names.includes(name));
       return named.length > 0 ? named : Object.keys(all);
     });
-    return { parts, servers, rows, quick: values.quick, poll: Number(values.poll) };
+    return { parts, servers, rows, quick: values.quick, poll: values.poll && Number(values.poll) };
   } catch (error) {
     console.error(`${error.message}\n\n${USAGE}`);
     process.exit(2);

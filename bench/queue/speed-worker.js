@@ -2,7 +2,7 @@ import { advance } from "./flow.js";
 
 // One engine's worker. It works between a "start" and a "stop", and so stays warm for the next turn.
 
-const [name, poll] = process.argv.slice(2);
+const [name] = process.argv.slice(2);
 let turn;
 
 /** Says when the jobs that `marks` names reach their last step. So no engine is polled while timed. */
@@ -16,12 +16,12 @@ function perform(total, step, length) {
 }
 
 const { define } = await import(`./engines/${name}.js`);
-const engine = define({ perform, poll: Number(poll) });
+const engine = define(perform);
 
-process.on("message", async ({ kind, url, marks = {} }) => {
+process.on("message", async ({ kind, url, poll, marks = {} }) => {
   if (kind === "start") {
     turn = { marks, jobs: 0, steps: 0 };
-    turn.stop = await engine.work(url);
+    turn.stop = await engine.work(url, poll);
     process.send({ kind: "started" });
   } else {
     await turn.stop();

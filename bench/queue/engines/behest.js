@@ -15,7 +15,7 @@ function flowOf(length, perform) {
   };
 }
 
-export function define({ perform }) {
+export function define(perform) {
   const flows = new Map(LENGTHS.map((length) => [length, flowOf(length, perform)]));
   const open = (url) => createQueue({ name: "speed", url, commands: [...flows.values()] });
   return {

@@ -5,7 +5,7 @@ import { plainQueue, plainWorker } from "../plain-bullmq.js";
 
 // The floor: one append after each step, and nothing that reads it back or checks a lock.
 
-export function define({ perform, poll }) {
+export function define(perform) {
   async function run(job) {
     let { length, total } = job.data;
     for (const step of stepsOf(length)) {
@@ -21,7 +21,7 @@ export function define({ perform, poll }) {
       await worker.waitUntilReady();
       return () => worker.close();
     },
-    async connect(url) {
+    async connect(url, poll) {
       const queue = plainQueue("speed", url);
       const options = { removeOnComplete: { age: 7 * 24 * 3600 } };
       return {

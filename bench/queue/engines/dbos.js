@@ -4,7 +4,7 @@ import { CONCURRENCY, stepsOf } from "../flow.js";
 delete process.env.DBOS__CLOUD;
 const { DBOS, DBOSClient } = await import("@dbos-inc/dbos-sdk");
 
-export function define({ perform, poll }) {
+export function define(perform) {
   async function flow(length, start) {
     let total = start;
     for (const step of stepsOf(length)) {
@@ -15,7 +15,7 @@ export function define({ perform, poll }) {
   DBOS.registerWorkflow(flow, { name: "flow" });
 
   return {
-    async work(systemDatabaseUrl) {
+    async work(systemDatabaseUrl, poll) {
       const quiet = { enableOTLP: false, tracingEnabled: false, logLevel: "error" };
       DBOS.setConfig({ name: "speed", systemDatabaseUrl, ...quiet });
       await DBOS.launch();
@@ -26,7 +26,7 @@ export function define({ perform, poll }) {
       });
       return () => DBOS.shutdown({ workflowCompletionTimeoutMS: 30_000 });
     },
-    async connect(systemDatabaseUrl) {
+    async connect(systemDatabaseUrl, poll) {
       const client = await DBOSClient.create({ systemDatabaseUrl, applicationName: "speed" });
       const options = { queueName: "speed", workflowName: "flow" };
       return {

@@ -6,7 +6,7 @@ import { CONCURRENCY, stepsOf } from "../flow.js";
 
 const FLOW = { name: "flow" };
 
-export function define({ perform, poll }) {
+export function define(perform) {
   async function flow({ input, step: steps }) {
     let { length, total } = input;
     for (const step of stepsOf(length)) {
@@ -25,7 +25,7 @@ export function define({ perform, poll }) {
       await worker.start();
       return () => worker.stop().then(() => backend.stop());
     },
-    async connect(url) {
+    async connect(url, poll) {
       const backend = await BackendPostgres.connect(url, { runMigrations: false });
       const client = new OpenWorkflow({ backend });
       return {
