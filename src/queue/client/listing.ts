@@ -13,9 +13,15 @@ interface Listed {
 type Listing = AsyncGenerator<Listed, void>;
 type List = "waiting" | "prioritized" | "delayed" | "active" | "completed" | "failed";
 
+/** Lists that BullMQ does not keep by age: it has them by priority, by due time, or as they began. */
+type Unsorted = "prioritized" | "delayed" | "active";
+
 const PAGE = 100;
 
-/** The ids of the jobs in a state, newest first. */
+/** To be sorted a list must be read whole, so a longer one than this is given in BullMQ's order. */
+const MOST_SORTED = 1000;
+
+/** The ids of the jobs in a state, newest first but for those of a long unsorted list. */
 export async function listJobs(
   server: Server,
   state: JobState,
@@ -33,11 +39,11 @@ export async function listJobs(
 function listingOf(server: Server, state: JobState): Listing {
   switch (state) {
     case "waiting":
-      return merged(paged(server, "waiting"), sorted(paged(server, "prioritized")));
+      return merged(paged(server, "waiting"), sortedIfShort(server, "prioritized"));
     case "delayed":
-      return sorted(paged(server, "delayed"));
+      return sortedIfShort(server, "delayed");
     case "running":
-      return sorted(paged(server, "active"));
+      return sortedIfShort(server, "active");
     case "finished":
       return merged(paged(server, "completed"), failed(server, state));
     default:
@@ -63,11 +69,21 @@ async function* failed(server: Server, state: JobState): Listing {
   }
 }
 
-/** For a list that BullMQ keeps in another order, which must be read whole. */
-async function* sorted(listing: Listing): Listing {
-  const all: Listed[] = [];
-  for await (const listed of listing) all.push(listed);
-  yield* all.sort(newestFirst);
+async function* sortedIfShort(server: Server, list: Unsorted): Listing {
+  // The first to be due or taken comes first. Only that way round does PostgreSQL have an index.
+  const idsFrom = (start: number): Promise<string[]> =>
+    server.ask((each) => each.getRanges([list], start, start + MOST_SORTED, list !== "active"));
+  let ids = await idsFrom(0);
+  if (ids.length <= MOST_SORTED) {
+    const all: Listed[] = [];
+    if (ids.length > 0) for await (const listed of paged(server, list)) all.push(listed);
+    return yield* all.sort(newestFirst);
+  }
+  for (let read = ids.length; ids.length > 0; read += ids.length) {
+    // As if older than any, so that they follow the jobs with which they are merged.
+    for (const id of ids) yield { id, at: 0, cmdId: "" };
+    ids = await idsFrom(read);
+  }
 }
 
 async function* merged(first: Listing, second: Listing): Listing {
