@@ -63,6 +63,18 @@ onEachBackEnd((open) => {
       expect(await echo(queue, 2)).toBe(2);
     });
 
+    test("a call does not fail with an attempt to connect that began before the server was up", async () => {
+      const { server, connect } = open();
+      const proxy = await startProxy(server.url);
+      const queue = connect({ url: proxy.url, connectTimeout: 3000 });
+      proxy.silence();
+      const early = queue.job("x").catch((error) => error.message);
+      await sleep(2500);
+      proxy.mend();
+      await queue.enqueue(Echo);
+      expect(await early).toMatch("Cannot reach");
+    });
+
     test("a prefix keeps apart two queues of one name", async () => {
       const { queue, connect } = open();
       const other = connect({ prefix: "staging" });
@@ -175,6 +187,17 @@ describe.runIf(HAS_REDIS).concurrent("Redis", () => {
     return [primary, replica];
   }
 
+  async function clusterNode() {
+    const node = await redis(
+      "cluster-enabled yes",
+      `cluster-port ${await freePort()}`,
+      "cluster-announce-ip 127.0.0.1",
+    );
+    await node.admin.cluster("addslotsrange", 0, 16383);
+    await until(async () => (await node.admin.cluster("info")).includes("cluster_state:ok"));
+    return node;
+  }
+
   test("producers and workers leave a primary that has become a replica", async () => {
     const [primary, replica] = await replicated();
     const proxy = await startProxy(primary.url);
@@ -208,13 +231,7 @@ describe.runIf(HAS_REDIS).concurrent("Redis", () => {
   });
 
   test("a cluster works through its client, and its URL is refused with the reason", async () => {
-    const node = await redis(
-      "cluster-enabled yes",
-      `cluster-port ${await freePort()}`,
-      "cluster-announce-ip 127.0.0.1",
-    );
-    await node.admin.cluster("addslotsrange", 0, 16383);
-    await until(async () => (await node.admin.cluster("info")).includes("cluster_state:ok"));
+    const node = await clusterNode();
     await expect(queueOn({ url: node.url }).enqueue(Echo)).rejects.toThrow("it is a Redis cluster");
 
     const cluster = new Cluster([{ host: "127.0.0.1", port: node.port }]);
@@ -227,6 +244,20 @@ describe.runIf(HAS_REDIS).concurrent("Redis", () => {
       await queue.close();
     }
     expect(await cluster.ping()).toBe("PONG");
+  });
+
+  test("a cluster's connection that has gone silent is made anew", async () => {
+    const node = await clusterNode();
+    const proxy = await startProxy(node.url);
+    const address = { host: "127.0.0.1", port: Number(new URL(proxy.url).port) };
+    const natMap = { [`127.0.0.1:${node.port}`]: address };
+    const cluster = new Cluster([address], { natMap, lazyConnect: true });
+    const queue = queueOn({ connection: { redis: cluster }, connectTimeout: 1000 });
+    await until(() => queue.enqueue(Echo, {}, { id: "a" }).catch(() => false));
+    proxy.silence();
+    proxy.mend();
+    await until(() => queue.enqueue(Echo, {}, { id: "b" }).catch(() => false));
+    expect(await queue.jobs({ state: "waiting" })).toHaveLength(2);
   });
 
   test("a client is copied, so closing the queue leaves it open and nothing else", async () => {

@@ -19,6 +19,8 @@ export interface Connections {
   optionsFor(role: Role): QueueBaseOptions;
   /** Makes the server ready for BullMQ. */
   prepare(): Promise<void>;
+  /** Keeps other processes from a task of that name, where BullMQ's requests could interleave. */
+  alone<Value>(name: string, task: () => Promise<Value>): Promise<Value>;
   /** Closing BullMQ's clients leaves these open. */
   close(): Promise<void>;
 }

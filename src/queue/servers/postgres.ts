@@ -1,9 +1,13 @@
-import type { BackendFactory, ConnectionOptions, PostgresConnection } from "bullmq";
-import type { PoolConfig } from "pg";
+import type { ConnectionOptions, PostgresConnection } from "bullmq";
+import type { PoolClient, PoolConfig } from "pg";
 import { describe } from "../../outcome/exception.js";
 import { toSafeName } from "../../text/safe-name.js";
 import { addressOf, type Driver, type DriverSettings, queryOf } from "./driver.js";
 import { type BullModule, loadBullMQ } from "./peers.js";
+import { backendOn } from "./postgres-backend.js";
+
+/** How long the connection for locks is kept for the next one. */
+const LOCKS_LINGER = 1000;
 
 export function postgresDriver(given: object, { name, prefix, timeout }: DriverSettings): Driver {
   if (typeof (given as { query?: unknown }).query === "function") {
@@ -30,20 +34,53 @@ export function postgresDriver(given: object, { name, prefix, timeout }: DriverS
       }
       // The timeout drops a connection that has gone silent, which would keep its place for good.
       const shared = new Shared({ query_timeout: timeout, ...config } as never).setMaxListeners(0);
-      const backend: BackendFactory = (queue, options, { withBlockingConnection } = {}) => {
-        const listener = withBlockingConnection ? queue : undefined;
-        return new bullmq.PostgresQueueBackend(shared, queue, options as never, true, listener);
-      };
+      // A lock has a connection apart, since the task that holds it may need all of the pool.
+      const locks = new bullmq.PostgresConnection({
+        query_timeout: timeout,
+        ...config,
+        max: 1,
+        min: 0,
+        idleTimeoutMillis: LOCKS_LINGER,
+      } as never);
       return {
-        backend,
+        backend: backendOn(bullmq, shared),
         optionsFor: () => ({ connection: {} as ConnectionOptions }),
         async prepare() {
           if (await isBehind(bullmq, shared)) await migrate(bullmq, config, timeout);
         },
-        close: () => shared.end(),
+        alone: (key, task) => locked(locks, `behest:${name}:${key}`, timeout, task),
+        async close() {
+          await Promise.all([shared.end(), locks.close()]);
+        },
       };
     },
   };
+}
+
+/** The lock lasts for a transaction, so it works through PgBouncer, and a frozen holder loses it. */
+async function locked<Value>(
+  { pool }: PostgresConnection,
+  name: string,
+  timeout: number,
+  task: () => Promise<Value>,
+): Promise<Value> {
+  const client = (await pool.connect()) as unknown as PoolClient;
+  const ignore = (): void => undefined;
+  let isOpen = true;
+  client.on("error", ignore);
+  try {
+    await client.query(`BEGIN; SET LOCAL idle_in_transaction_session_timeout = ${timeout}`);
+    await client.query("SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", [name]);
+    const value = await task();
+    isOpen = await client.query("COMMIT").then(
+      () => false,
+      () => true,
+    );
+    return value;
+  } finally {
+    if (!isOpen) client.removeListener("error", ignore);
+    client.release(isOpen);
+  }
 }
 
 /** `options` in a URL would replace those by which BullMQ finds its schema. */

@@ -14,15 +14,20 @@ const NOT_IN_A_URL = /^(sentinels|natMap|retryStrategy|reconnectOnError|tls[.[])
 /** BullMQ waits for a job for up to ten seconds at a time, in which a server is rightly silent. */
 const LONGEST_BLOCK = 11_000;
 
+/** `socketTimeout` came with 5.4.0, and until this version it cut sound connections that have a password. */
+const OLDEST_IOREDIS = "5.4.2";
+
 export function redisDriver(given: object, { name, prefix, timeout }: DriverSettings): Driver {
   const client = isClient(given) ? given : undefined;
   const options = (client?.options ?? given) as Options;
   check(given, options);
   const isCluster = client?.isCluster === true;
   const keys = isCluster ? inOneSlot(prefix ?? "bull") : prefix;
+  const bullmq = loadBullMQ("ioredis");
+  checkVersion();
 
   return {
-    bullmq: loadBullMQ("ioredis"),
+    bullmq,
     address: isCluster ? "the Redis cluster" : describeAddress(options),
     name,
     open() {
@@ -35,6 +40,7 @@ export function redisDriver(given: object, { name, prefix, timeout }: DriverSett
           return { connection: connection as ConnectionOptions, ...(keys && { prefix: keys }) };
         },
         async prepare() {},
+        alone: (_, task) => task(),
         async close() {
           for (const each of clients.values()) each.disconnect();
         },
@@ -47,7 +53,11 @@ export function redisDriver(given: object, { name, prefix, timeout }: DriverSett
 function connect(given: Client | undefined, { url, ...options }: Options): Client {
   // BullMQ passes errors on while it listens. One that nobody heard would be printed.
   const ignore = (): void => undefined;
-  if (given?.isCluster) return (given as Cluster).duplicate().on("error", ignore);
+  if (given?.isCluster) {
+    const cluster = given as Cluster;
+    const redisOptions = { ...cluster.options.redisOptions, socketTimeout: options.socketTimeout };
+    return cluster.duplicate([], { redisOptions }).on("error", ignore);
+  }
 
   const ioredis = load("ioredis") as { default: new (...settings: unknown[]) => Redis };
   const client = given
@@ -92,6 +102,14 @@ function check(given: object, { url = "", keyPrefix, ...others }: Options): void
   if (unfit) {
     throw new TypeError(`createQueue: a URL cannot carry ${unfit}: give the option "connection"`);
   }
+}
+
+function checkVersion(): void {
+  const { version } = load("ioredis/package.json") as { version: string };
+  if (version.localeCompare(OLDEST_IOREDIS, "en", { numeric: true }) >= 0) return;
+  throw new Error(
+    `behest/queue needs ioredis ${OLDEST_IOREDIS} or later to recover from a silent connection, and found ${version}: run npm install ioredis@5`,
+  );
 }
 
 function isClient(given: object): given is Client {

@@ -4,6 +4,7 @@ import { describe } from "../../outcome/exception.js";
 import { toSafeName } from "../../text/safe-name.js";
 import type { QueueSettings } from "../options.js";
 import type { Returned, StoredJob } from "../stored/job.js";
+import { nextRunAfter } from "./cron.js";
 import type { Connections, Driver } from "./driver.js";
 import type { BullModule } from "./peers.js";
 import { postgresDriver } from "./postgres.js";
@@ -11,6 +12,11 @@ import { redisDriver } from "./redis.js";
 
 export type Producer = BullMQ.Queue<StoredJob, Returned>;
 export type Consumer = BullMQ.Worker<StoredJob, Returned>;
+
+interface Connected {
+  readonly producer: Producer;
+  readonly connections: Connections;
+}
 
 /** The server did not answer, so what was asked of it may or may not have been done. */
 export class Unreachable extends Error {}
@@ -25,7 +31,14 @@ export class Server {
   readonly bullmq: BullModule;
   readonly timeout: number;
   readonly #driver: Driver;
-  #connected: Promise<{ producer: Producer; connections: Connections }> | undefined;
+  /** What producers and workers must agree on. */
+  readonly #settings = {
+    repeatStrategy: (time: number, repeat: BullMQ.RepeatOptions) =>
+      nextRunAfter(this.bullmq, time, repeat),
+  };
+  #connected: Connected | undefined;
+  #connecting: Promise<Connected> | undefined;
+  #lastAlone: Promise<unknown> = Promise.resolve();
 
   constructor(settings: QueueSettings) {
     this.timeout = Math.ceil(settings.connectTimeout);
@@ -42,7 +55,12 @@ export class Server {
     settings: Omit<BullMQ.WorkerOptions, "connection">,
   ): Promise<Consumer> {
     const { connections } = await this.#connect();
-    const options = { ...settings, ...connections.optionsFor("worker"), autorun: false };
+    const options = {
+      ...settings,
+      ...connections.optionsFor("worker"),
+      settings: this.#settings,
+      autorun: false,
+    };
     const { name } = this.#driver;
     // BullMQ's types tie a client to one back end, and here the options decide.
     const consumer = new this.bullmq.Worker(name, processor, options, connections.backend as never);
@@ -74,31 +92,65 @@ export class Server {
     }
   }
 
+  /** As `ask`, for requests that must not interleave with others of that name, from any process. */
+  async askAlone<Value>(
+    name: string,
+    request: (producer: Producer) => Promise<Value>,
+  ): Promise<Value> {
+    const { connections } = await this.#connect();
+    const ask = (): Promise<Value> =>
+      this.ask((producer) => connections.alone(name, () => request(producer)));
+    // Those in line behind one that found no server do not each wait out the timeout.
+    const asked = this.#lastAlone.then(ask, (error) =>
+      error instanceof Unreachable ? Promise.reject(error) : ask(),
+    );
+    this.#lastAlone = asked;
+    return asked.finally(() => {
+      if (this.#lastAlone === asked) this.#lastAlone = Promise.resolve();
+    });
+  }
+
   /** Closes a client, and cuts its connections if the server does not take part. */
   async closeClient(client: Producer | Consumer, closing = client.close()): Promise<void> {
     await this.#within(closing).catch(() => void client.disconnect().catch(() => undefined));
   }
 
   async close(): Promise<void> {
-    const connected = await this.#connected?.catch(() => undefined);
+    const connected = await this.#connecting?.catch(() => this.#connecting?.catch(() => undefined));
     if (connected) await this.#disconnect(connected.connections, connected.producer);
   }
 
-  #connect(): Promise<{ producer: Producer; connections: Connections }> {
-    this.#connected ??= this.#open().catch((error) => {
-      this.#connected = undefined;
+  async #connect(): Promise<Connected> {
+    if (this.#connected) return this.#connected;
+    // An attempt that is under way may have begun before the server was up, so its failure is not this call's.
+    const joined = this.#connecting?.catch(() => this.#attempt());
+    return (joined ? this.#within(joined) : this.#attempt()).catch((error) => {
       throw this.#unreachable(error);
     });
-    return this.#connected;
   }
 
-  async #open(): Promise<{ producer: Producer; connections: Connections }> {
+  #attempt(): Promise<Connected> {
+    this.#connecting ??= this.#open().then(
+      (connected) => {
+        this.#connected = connected;
+        return connected;
+      },
+      (error) => {
+        this.#connecting = undefined;
+        throw error;
+      },
+    );
+    return this.#connecting;
+  }
+
+  async #open(): Promise<Connected> {
     const connections = this.#driver.open();
     let producer: Producer | undefined;
     try {
       await this.#within(connections.prepare());
       const options = {
         ...connections.optionsFor("producer"),
+        settings: this.#settings,
         skipMetasUpdate: true,
         streams: { events: { maxLen: EVENTS_KEPT } },
       };

@@ -85,11 +85,20 @@ export class Retention {
       const page = await this.server.ask((each) => each.getJobs(list, kept, kept + PAGE - 1, true));
       if (closing.aborted) return;
       const old = page.filter(({ finishedOn = 0 }) => finishedOn + this.#shortest <= Date.now());
-      const removed = await Promise.all(
-        old.map((job) => this.server.ask((producer) => removeIfDue(producer, job as BullJob))),
-      );
+      const removed = await Promise.all(old.map((job) => this.#remove(job as BullJob, closing)));
       if (old.length < PAGE) return;
       kept += removed.filter((each) => !each).length;
+    }
+  }
+
+  /** A job that the server will not remove must not hold up those behind it. */
+  async #remove(job: BullJob, closing: AbortSignal): Promise<boolean> {
+    try {
+      return await this.server.ask((producer) => removeIfDue(producer, job));
+    } catch (error) {
+      if (error instanceof Unreachable || closing.aborted) throw error;
+      this.report(error as Error);
+      return false;
     }
   }
 }

@@ -1,0 +1,41 @@
+import type { BackendFactory, FlowProducer, PostgresConnection } from "bullmq";
+import { LONGEST_WAIT } from "../options.js";
+import { isScheduledId } from "../stored/job.js";
+import type { BullModule } from "./peers.js";
+
+/** BullMQ's back end for PostgreSQL on one connection, mended where it falls short of Redis's. */
+export function backendOn(bullmq: BullModule, connection: PostgresConnection): BackendFactory {
+  let flows: FlowProducer | undefined;
+
+  class Backend extends bullmq.PostgresQueueBackend {
+    /** BullMQ's search reads every row of the queue, though only a running job can have stalled. */
+    override async moveStalledJobsToWait(): Promise<string[]> {
+      const running = (await this.getRanges(["active"], 0, 0)).flat();
+      return running.length > 0 ? super.moveStalledJobsToWait() : [];
+    }
+
+    /**
+     * BullMQ refuses to remove a schedule's run, even one that has ended, but removes any job with
+     * its parent. So the run is given a parent, in a queue that no worker reads.
+     */
+    override async remove(id: string, removeChildren: boolean): Promise<number> {
+      if (!isScheduledId(id)) return super.remove(id, removeChildren);
+      const state = await this.getState(id);
+      if (state !== "completed" && state !== "failed") return super.remove(id, removeChildren);
+
+      const { queueName } = this;
+      const bin = `${queueName}..removed`;
+      // If someone else has just removed the run, this adds a job in its place, which must not start.
+      const run = { name: "removed", queueName, opts: { jobId: id, delay: LONGEST_WAIT } };
+      flows ??= new bullmq.FlowProducer({ connection: {} }, backend as never).on("error", () => {});
+      await flows.add({ name: "removed", queueName: bin, opts: { jobId: id }, children: [run] });
+      return Math.min(await this.forQueue(bin).remove(id, true), 1);
+    }
+  }
+
+  const backend: BackendFactory = (queue, options, { withBlockingConnection } = {}) => {
+    const listener = withBlockingConnection ? queue : undefined;
+    return new Backend(connection, queue, options as never, true, listener);
+  };
+  return backend;
+}
