@@ -17,9 +17,10 @@ export function cleanUp(
 ): boolean | Promise<boolean> {
   execution.activity.beginCleanup();
   execution.handOut();
+  const { journal } = execution.place.run;
   return perform(
     execution,
-    () => task(),
+    () => (journal?.cleaningUp ? journal.cleaningUp(task) : task()),
     (_, value) => finish(execution, phase, !suppressRefusal(execution, phase, value)),
     (_, error) => {
       suppress(execution, phase, error);

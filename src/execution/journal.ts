@@ -48,6 +48,8 @@ export interface Journal {
   undoing(execution: Execution, by: Execution): Pending;
   /** It has returned or failed. */
   undone(execution: Execution, by: Execution): Pending;
+  /** Runs a `rollback()`, a closing hook or an effect, which a cancellation lets finish. */
+  cleaningUp?(task: () => unknown): unknown;
   /** Waits for the next attempt, if the run could go on elsewhere. It may `restart` it, and suspend it. */
   delay?(execution: Execution, milliseconds: number, restart: () => Pending): Pending;
   /** So many more steps can run side by side, or so many fewer. */

@@ -86,10 +86,10 @@ function begin(execution: Execution): Promise<unknown> {
   return saving ? saving.then(() => beginSaved(execution)) : throughMiddleware(execution);
 }
 
-/** Saving may have told of a cancellation. A step that is new then runs none of its code. */
+/** Saving may have told of a cancellation. A step that is new, or lost, then runs none of its code. */
 function beginSaved(execution: Execution): Promise<unknown> {
   const isNew = execution.place.parent && !execution.resumed;
-  return isNew && isStopped(execution)
+  return (isNew || execution.place.run.journal?.lost) && isStopped(execution)
     ? lifecycle(execution, "ending", end)
     : throughMiddleware(execution);
 }

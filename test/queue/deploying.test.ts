@@ -178,7 +178,7 @@ onEachBackEnd((open) => {
       const { data, returnvalue } = await stored.getJob("job-x");
       expect([returnvalue.format, JSON.parse(returnvalue.outcome).status]).toEqual([1, status]);
       // So that a worker which cannot see its records leaves it alone.
-      expect(data.format).toBe(3);
+      expect(data.format).toBe(2);
     });
   });
 });

@@ -63,6 +63,8 @@ export interface JobHost {
    * is lost. The run waits for one, if only an empty one, before any step or hook of the user's.
    */
   append(written: readonly Written[]): Promise<void>;
+  /** Runs code whose waits for other jobs a cancellation must not end. */
+  shelter?<Value>(work: () => Value): Value;
   /** The job is stuck after all: a step that a timeout left running has failed to be undone. */
   endAgain(ending: Ended): Promise<void>;
   /** Tells the user of a trouble that is the worker's, and no job's outcome. */

@@ -198,6 +198,10 @@ export class JobJournal implements Journal {
     }
   }
 
+  cleaningUp(task: () => unknown): unknown {
+    return this.#host.shelter ? this.#host.shelter(task) : task();
+  }
+
   delay(execution: Execution, milliseconds: number, restart: () => Pending): Pending {
     const mayPark = milliseconds > 0 && (isUnit(execution) || isCheckpointed(execution));
     return mayPark ? this.#delay(execution, milliseconds, restart) : undefined;

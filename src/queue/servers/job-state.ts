@@ -14,21 +14,24 @@ export function hasEnded(state: JobState): boolean {
   return state === "finished" || state === "stuck" || state === "refused";
 }
 
-export async function find(producer: Producer, id: string): Promise<Found | undefined> {
-  for (;;) {
-    const stored = await producer.getJobState(id);
-    if (stored === "unknown") return undefined;
-    const history = await recentHistory(
-      producer,
-      id,
-      stored === "completed" || stored === "failed",
-    );
-    const job = (await producer.getJob(id)) as BullJob | undefined;
-    if (!job) return undefined;
-    const state = stateOf(stored, history);
-    // Otherwise it has been retried between the reads.
-    if (!hasEnded(state) || job.finishedOn) return { state, job, history };
-  }
+/** `known` is BullMQ's name for where the job is, if that has just been read. */
+export async function find(
+  producer: Producer,
+  id: string,
+  known?: string,
+): Promise<Found | undefined> {
+  const stored = known ?? (await producer.getJobState(id));
+  if (stored === "unknown") return undefined;
+  const reading = recentHistory(producer, id, stored === "completed" || stored === "failed");
+  const getJob = (): Promise<unknown> => producer.getJob(id);
+  // A completed job stays so. Any other is read last, which shows a retry between the reads.
+  const [history, job] = (await Promise.all([
+    reading,
+    stored === "completed" ? getJob() : reading.then(getJob),
+  ])) as [History, BullJob | undefined];
+  if (!job) return undefined;
+  const state = stateOf(stored, history);
+  return !hasEnded(state) || job.finishedOn ? { state, job, history } : find(producer, id);
 }
 
 /** `stored` is BullMQ's name for where the job is. */
@@ -37,8 +40,8 @@ export function stateOf(stored: string, { ending, refused }: History): JobState 
   if (stored === "delayed") return "delayed";
   if (stored === "completed") return "finished";
   if (stored !== "failed") return "waiting";
-  if (refused || !ending) return "refused";
-  return ending.entry.stuck ? "stuck" : "finished";
+  if (ending?.entry.stuck) return "stuck";
+  return refused || !ending ? "refused" : "finished";
 }
 
 /** Puts a waiting job before the others of a priority, by default its own. */
@@ -49,6 +52,17 @@ export async function moveToFront(
 ): Promise<void> {
   const job = await producer.getJob(id);
   await job?.changePriority({ priority: priority ?? job.priority, lifo: true });
+}
+
+/** Has the next free worker take a job that is waiting or delayed. */
+export async function bringForward(producer: Producer, id: string): Promise<void> {
+  const job = await producer.getJob(id);
+  if (await job?.isDelayed()) {
+    await job?.promote().catch(async (error) => {
+      if (await job.isDelayed()) throw error;
+    });
+  }
+  await job?.changePriority({ priority: 0, lifo: true });
 }
 
 const TAIL = 4;

@@ -9,7 +9,7 @@ import type { Status } from "../../outcome/status.js";
  * of the workers that the job has lost, and of the times that it has been among the failed.
  */
 export type Entry =
-  | { is: "turn"; turn: number; outline?: string; stalls: number; retry?: Retry | undefined }
+  | TurnBegun
   /** The body is a part of the checkpoint. `steps` counts the finished ones. A `final` one ends cancelling. */
   | {
       is: "record";
@@ -27,9 +27,24 @@ export type Entry =
   | { is: "interrupted"; turn: number }
   | Ended
   | { is: "cancel"; attempts: number }
+  /** The worker has read the cancellation. */
+  | { is: "cancelling"; turn: number }
   /** A worker that cannot run the job has put it back, for the first time. */
   | { is: "declined"; at: number }
   | { is: "refused" };
+
+export interface TurnBegun {
+  is: "turn";
+  /** Its worker took the log for empty. If it was not, nothing in this line counts. */
+  first?: true;
+  turn: number;
+  outline?: string;
+  stalls: number;
+  retry?: Retry | undefined;
+}
+
+/** How a line that has such an entry starts. */
+const FIRST = '{"is":"turn","first":true';
 
 /** A stage's place and signature; and its place among the keys, with what tells it when it moves. */
 export type Tie = readonly [place: string, signature: string, keyPlace?: string, identity?: string];
@@ -62,6 +77,11 @@ export interface Ended {
   failure?: { reason: string; stack: string } | undefined;
 }
 
+export interface LoggedEnding {
+  readonly entry: Ended;
+  readonly outcome: string;
+}
+
 export function lineOf(entry: Entry, body?: string): string {
   return body === undefined ? JSON.stringify(entry) : `${JSON.stringify(entry)}\t${body}`;
 }
@@ -76,6 +96,8 @@ export function joined(entries: readonly WithBody[]): string {
 export class History {
   /** The latest turn. What an earlier one writes after it has begun does not count. */
   turn = 0;
+  /** The one before it. */
+  turnBefore = 0;
   readonly records: string[] = [];
   readonly stages = {
     begun: new Map<string, string>(),
@@ -93,11 +115,16 @@ export class History {
   interrupted = false;
   /** A retry that was asked for, and is in no record yet. */
   retry: Retry | undefined;
-  ending: { readonly entry: Ended; readonly outcome: string } | undefined;
+  ending: LoggedEnding | undefined;
+  /** Its last ending, if that left it stuck. Unlike `ending`, it outlasts the start of a retry. */
+  stuckEnding: LoggedEnding | undefined;
   cancelled = false;
+  /** Whether a worker that runs the job has come upon the cancellation. */
+  isCancelSeen = false;
   declinedAt: number | undefined;
   refused = false;
   #turnOutline: string | undefined;
+  #isEmpty = true;
   #hasHadTurn = false;
   #stalls: number;
   #closing = false;
@@ -110,7 +137,10 @@ export class History {
 
   /** A line that someone else has logged is passed over. */
   read(line: string): void {
-    if (line.startsWith('{"is":')) for (const each of line.split("\n")) this.#readOne(each);
+    const isVoid = !this.#isEmpty && line.startsWith(FIRST);
+    this.#isEmpty = false;
+    if (line.startsWith('{"is":') && !isVoid)
+      for (const each of line.split("\n")) this.#readOne(each);
   }
 
   #readOne(line: string): void {
@@ -126,11 +156,14 @@ export class History {
 
   /** An entry may come twice, when it was sent again for want of an answer. */
   add(entry: Entry, body = ""): void {
+    this.#isEmpty = false;
     if ("turn" in entry) {
       if (entry.turn < this.turn || (entry.is === "turn" && entry.turn === this.turn)) return;
       // In the end of a log, an ending just before a turn's other lines came too late.
       if (entry.turn > this.turn && entry.is !== "turn") this.ending = undefined;
+      if (entry.turn > this.turn) this.turnBefore = this.turn;
       this.turn = entry.turn;
+      this.isCancelSeen = this.cancelled;
     }
     switch (entry.is) {
       case "turn":
@@ -149,13 +182,11 @@ export class History {
         this.interrupted = true;
         break;
       case "ended":
-        this.ending = { entry, outcome: body };
-        this.steps = entry.steps;
-        this.cancelled = this.refused = this.interrupted = this.isFinal = false;
-        this.retry = undefined;
+        this.#end({ entry, outcome: body });
         break;
       case "cancel":
-        // One that came just too late must not hit a retry.
+        // A stuck job has only undos left. One that came just too late must not hit a retry.
+        if (this.stuckEnding) break;
         this.cancelled ||= !this.isFinal && entry.attempts !== this.ending?.entry.attempts;
         break;
       case "declined":
@@ -167,7 +198,15 @@ export class History {
     }
   }
 
-  #begin({ outline, stalls, retry }: Entry & { is: "turn" }): void {
+  #end(ending: LoggedEnding): void {
+    this.ending = ending;
+    this.stuckEnding = ending.entry.stuck && ending;
+    this.steps = ending.entry.steps;
+    this.cancelled = this.isCancelSeen = this.refused = this.interrupted = this.isFinal = false;
+    this.retry = this.declinedAt = undefined;
+  }
+
+  #begin({ outline, stalls, retry }: TurnBegun): void {
     const deaths = Math.max(0, stalls - this.#stalls - (this.#closing ? 1 : 0));
     this.crashes = retry ? 0 : this.crashes + deaths;
     const hasDied = !retry && this.#hasHadTurn && stalls > this.#stalls;

@@ -10,7 +10,7 @@ export const FORMAT = 3;
 /** A BullMQ job's data. The users' text is all inside packed strings, which any server accepts. */
 export interface StoredJob {
   readonly format: number;
-  /** The command's name, as a safe name. */
+  /** The command's name, as a safe name. Read it with `commandOf`. */
   readonly command: string;
   /** The runs of a schedule share it, and each derives its own from it. */
   readonly cmdId: string;
@@ -45,6 +45,27 @@ export function whyUnreadable(stored: { format?: unknown } | null | undefined): 
   return isBehestJob(stored)
     ? `it is stored in format ${stored?.format}, and this version of behest reads formats up to ${FORMAT}`
     : "it was not enqueued by behest";
+}
+
+/** No safe name has a space, so no worker of format 2 knows a command that ends with this. */
+const CONTINUED = " (continued in format 3)";
+
+export function commandOf(data: StoredJob): string {
+  return fromSafeName(`${data.command}`.replace(CONTINUED, ""));
+}
+
+/** Whether workers of earlier formats leave it alone, as they must once its log has a later one. */
+export function isCurrent({ format, command }: StoredJob): boolean {
+  return format === FORMAT || `${command}`.endsWith(CONTINUED);
+}
+
+/**
+ * The data under which an earlier job goes on. Its `format` stays below this one, since by that a
+ * producer of format 2 decides whether it can read the outcome of a job that has failed.
+ */
+export function continued(data: StoredJob): StoredJob {
+  const enqueuedAs = data.enqueuedAs ?? (data.format as 1 | 2);
+  return { ...data, format: 2, command: data.command + CONTINUED, enqueuedAs };
 }
 
 /** BullMQ refuses ids that are numbers or hold a colon, and keeps some words for itself. */

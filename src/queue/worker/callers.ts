@@ -1,29 +1,28 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { Turn } from "./turn.js";
 
-// Which job is calling the queue. Following a job through its promises costs a worker a fifth of
-// its speed on Node 20, so it starts only when the process is seen to do more than work.
+// Which job is calling the queue. Only following a job through its promises can tell.
 
-const current = new AsyncLocalStorage<Turn>();
-const unfollowed = new Set<Turn>();
-let following = false;
-
-export function followJobs(): void {
-  following = true;
+/** The turn that a run is in. It changes when a parked run goes on from memory. */
+export interface Seat {
+  turn: Turn;
 }
 
-export async function runAs<Value>(turn: Turn, work: () => Promise<Value>): Promise<Value> {
-  if (following) return current.run(turn, work);
-  unfollowed.add(turn);
-  try {
-    return await work();
-  } finally {
-    unfollowed.delete(turn);
-  }
+export interface Caller {
+  readonly seat: Seat;
+  /** It is a `rollback()`, a closing hook or an effect, which a cancellation lets finish. */
+  readonly isCleaningUp: boolean;
 }
 
-/** The turn within which this code runs, or else those within which it may. */
-export function possibleCallers(): Turn[] {
-  const turn = current.getStore();
-  return turn ? [turn] : [...unfollowed];
+const current = new AsyncLocalStorage<Caller>();
+
+export function runAs<Value>(caller: Caller, work: () => Value): Value {
+  return current.run(caller, work);
 }
+
+export function currentCaller(): Caller | undefined {
+  return current.getStore();
+}
+
+/** Every job is followed, so this has nothing left to do. */
+export function followJobs(): void {}

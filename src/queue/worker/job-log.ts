@@ -9,7 +9,7 @@ import type { Lease } from "./lease.js";
  */
 export class JobLog {
   readonly history: History;
-  #length = 0;
+  #length: number;
 
   constructor(
     private readonly job: BullJob,
@@ -17,8 +17,11 @@ export class JobLog {
     private readonly lease: Lease,
     /** Called when others' lines have been read. */
     private readonly onNews: () => void,
+    /** The same log, as far as an earlier turn of this worker has followed it. */
+    earlier?: JobLog,
   ) {
-    this.history = new History([], job.data?.crashes);
+    this.history = earlier?.history ?? new History([], job.data?.crashes);
+    this.#length = earlier?.length ?? 0;
   }
 
   get length(): number {
@@ -37,6 +40,15 @@ export class JobLog {
       if (length <= this.#length) return this.#onCut();
       if (length > this.#length + 1) return this.#read();
       this.#length = length;
+      for (const [entry, body] of entries) this.history.add(entry, body);
+    });
+  }
+
+  /** Appends a line that counts only as the log's first, and calls `otherwise` if it is not. */
+  appendFirst(entries: readonly WithBody[], otherwise: () => void): Promise<void> {
+    return this.lease.send(async () => {
+      if ((await this.job.log(joined(entries))) > 1) return otherwise();
+      this.#length = 1;
       for (const [entry, body] of entries) this.history.add(entry, body);
     });
   }

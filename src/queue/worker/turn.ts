@@ -5,16 +5,18 @@ import type { Catalogue, Ending, JobHost, Written } from "../checkpoint/index.js
 import { recentHistory } from "../servers/job-state.js";
 import type { Producer } from "../servers/server.js";
 import { type Ended, type History, joined, type Retry, type WithBody } from "../stored/history.js";
-import { type BullJob, cmdIdOf } from "../stored/job.js";
+import type { BullJob } from "../stored/job.js";
+import { runAs, type Seat } from "./callers.js";
 import { JobLog } from "./job-log.js";
 import { Lease } from "./lease.js";
+import { Progress } from "./progress.js";
 import { shown } from "./shown.js";
 
-/** Where jobs mark their commits, reached with the worker's services. */
+/** Where jobs mark their commits, reached with the worker's services. An id is BullMQ's. */
 export interface Commits {
-  marksFor(cmdId: string, services: Partial<Services> | undefined): CommitMarks;
+  marksFor(jobId: string, services: Partial<Services> | undefined): CommitMarks;
   /** The job has its ending in the log, and so needs its marks no more. */
-  forget(cmdId: string, services: Partial<Services> | undefined): Promise<void>;
+  forget(jobId: string, services: Partial<Services> | undefined): Promise<void>;
   /** Runs for as long as the worker does. */
   watch?(closing: AbortSignal, services: Partial<Services> | undefined): Promise<void>;
 }
@@ -35,6 +37,13 @@ export interface WorkerContext {
   linger(body: Promise<unknown>): void;
 }
 
+/** A job whose `outcome()` a running job awaits. */
+export interface AwaitedJob {
+  readonly id: string;
+  /** Since when it has been seen to wait for a worker. */
+  readonly queuedSince: number | undefined;
+}
+
 /** How often a job looks for a cancellation and shows its progress, in milliseconds. */
 export const WATCH_EVERY = 400;
 
@@ -45,7 +54,10 @@ export class Turn implements JobHost {
   readonly maxPayloadBytes: number;
   readonly maxJobBytes: number;
   readonly parkAfter: number;
+  readonly keepsRuns = true;
   readonly lease: Lease;
+  readonly seat: Seat;
+  readonly awaited = new Set<AwaitedJob>();
   readonly cancellation: Cancellation;
   readonly log: JobLog;
   readonly history: History;
@@ -56,8 +68,14 @@ export class Turn implements JobHost {
   closingSince: number | undefined;
   /** It has stopped in mid-step, and the job is to go to another worker. */
   givenUp = false;
+  /** It began on the guess that the log was empty, and nothing that it has done counts. */
+  isVoid = false;
+  /** Its own line, until that goes with the first append. */
+  #unsent: WithBody | undefined;
+  readonly #progress: Progress;
   #nextIndex = 0;
-  #shownSteps = 0;
+  /** It has lasted for long enough that someone may be watching its progress. */
+  #isLong = false;
   #looking = false;
   #over = false;
   /** Set when the job has ended: how, and the last write since. */
@@ -71,6 +89,8 @@ export class Turn implements JobHost {
     readonly token: string,
     private readonly producer: Producer,
     readonly worker: WorkerContext,
+    /** The turn in which this worker parked the job, if it has kept the run. */
+    parked?: Turn,
   ) {
     this.catalogue = worker.catalogue;
     this.services = worker.services;
@@ -79,30 +99,44 @@ export class Turn implements JobHost {
     this.parkAfter = worker.lockDuration;
     this.lease = new Lease(job, token, worker.lockDuration, worker.report);
     this.cancellation = this.lease.cancellation;
-    this.log = new JobLog(job, producer, this.lease, () => this.#heed());
+    this.log = new JobLog(job, producer, this.lease, () => this.#heed(), parked?.log);
     this.history = this.log.history;
+    this.#progress = new Progress(job);
+    this.seat = parked?.seat ?? { turn: this };
+    this.seat.turn = this;
   }
 
   get lost(): boolean {
-    return this.givenUp || this.#retried || this.lease.lost;
+    return this.givenUp || this.isVoid || this.#retried || this.lease.lost;
   }
 
   get commitMarks(): CommitMarks | undefined {
-    this.#marks ??= this.worker.commits?.marksFor(cmdIdOf(this.job), this.services);
+    this.#marks ??= this.worker.commits?.marksFor(this.job.id, this.services);
     return this.#marks;
+  }
+
+  /** The job may have been long on its way here, and be another worker's by now. */
+  get isLate(): boolean {
+    return Date.now() - (this.job.processedOn ?? 0) > this.worker.lockDuration / 4;
   }
 
   /** From this line of the log on, what earlier turns write does not count. */
   async begin(retry?: Retry): Promise<void> {
-    const { attemptsStarted, stalledCounter: stalls, processedOn = 0 } = this.job;
-    // The job may have been long on its way here, or someone has reset BullMQ's count of turns.
-    const isLate = Date.now() - processedOn > this.worker.lockDuration / 4;
-    if (isLate || this.history.turn >= attemptsStarted) await this.lease.confirm();
+    const { attemptsStarted, stalledCounter: stalls } = this.job;
+    // BullMQ counts no further than the log if the turn is taken again, or someone has reset it.
+    const isDoubtful = this.history.turn >= attemptsStarted || attemptsStarted === 1;
+    if (this.isLate || isDoubtful) await this.lease.confirm();
     const turn = Math.max(attemptsStarted, this.history.turn + 1);
     await this.log.append({ is: "turn", turn, stalls, retry });
     this.number = turn;
     this.#nextIndex = this.history.records.length;
     if (this.closingSince !== undefined) this.#excuse();
+  }
+
+  /** Begins on the guess that the log is empty, which saves a request. The first append shows if it is. */
+  beginFirst(): void {
+    this.number = 1;
+    this.#unsent = [{ is: "turn", first: true, turn: 1, stalls: this.job.stalledCounter }];
   }
 
   /** From now on it acts on what others log, and on what they have logged already. */
@@ -112,25 +146,29 @@ export class Turn implements JobHost {
   }
 
   append(written: readonly Written[]): Promise<void> {
-    if (this.givenUp || written.length === 0) return Promise.resolve();
+    if (this.givenUp || this.isVoid) return Promise.resolve();
     const entries = written.map((each): WithBody => {
       const turn = this.number;
       if ("ties" in each) return [{ is: "tied", turn, ...each }];
       const { record, finishedSteps: steps = this.history.steps ?? 0, final, advanced } = each;
       return [{ is: "record", turn, index: this.#nextIndex++, steps, final, advanced }, record];
     });
+    if (this.#unsent) return this.#appendFirst(this.#unsent, entries);
+    if (entries.length === 0) return Promise.resolve();
     return this.#afterEnd ? this.#appendAfterEnd(entries) : this.log.appendAll(entries);
   }
 
   async end(entry: Ended, outcome: string): Promise<void> {
-    this.showProgress(entry.steps);
+    // A look that came after this would show the count before the last.
+    clearInterval(this.#watcher);
+    if (this.#isLong || entry.turn > 1 || entry.failure) this.showProgress(entry.steps);
     const written = this.log.append(entry, outcome);
     this.#afterEnd = { entry, written };
     await written;
     const { commits, report } = this.worker;
     // An earlier turn may have made marks too.
     if (commits && !this.lost && (this.#marks || this.number > 1))
-      this.linger(commits.forget(cmdIdOf(this.job), this.services).catch(report));
+      this.linger(commits.forget(this.job.id, this.services).catch(report));
   }
 
   async endAgain({ outcome, error }: Ending & { kind: "ended" }): Promise<void> {
@@ -150,12 +188,16 @@ export class Turn implements JobHost {
     this.worker.linger(body);
   }
 
+  shelter<Value>(work: () => Value): Value {
+    return runAs({ seat: this.seat, isCleaningUp: true }, work);
+  }
+
   /** The worker is closing. */
   close(handOver: boolean): void {
     if (handOver) this.handOver.abort(undefined);
     if (this.closingSince !== undefined) return;
     this.closingSince = Date.now();
-    if (this.number > 0) this.#excuse();
+    if (this.number > 0 && !this.#unsent) this.#excuse();
   }
 
   /** Stops the run as if its worker had died: nothing is undone, and the step will run again. */
@@ -166,17 +208,28 @@ export class Turn implements JobHost {
     this.cancellation.abort(reason);
   }
 
-  /** It is for dashboards only, so no job waits for it, and a failure is let pass. */
+  /** No job waits for it. */
   showProgress(finishedSteps: number): void {
-    if (finishedSteps === this.#shownSteps || this.lost) return;
-    this.#shownSteps = finishedSteps;
-    this.linger(this.job.updateProgress({ finishedSteps }).catch(() => undefined));
+    const sent = !this.lost && this.#progress.show(finishedSteps);
+    if (sent) this.linger(sent);
   }
 
   release(): void {
     this.#over = true;
     clearInterval(this.#watcher);
     this.lease.release();
+  }
+
+  #appendFirst(own: WithBody, entries: readonly WithBody[]): Promise<void> {
+    this.#unsent = undefined;
+    const sent = this.log.appendFirst([own, ...entries], () => {
+      this.isVoid = true;
+      // What it has yet to send would be taken for the next turn's.
+      this.lease.release();
+      this.cancellation.abort(new DOMException("The job's turn is taken again", "AbortError"));
+    });
+    if (this.closingSince !== undefined) this.#excuse();
+    return sent;
   }
 
   /** A step that a timeout left running is undone after its job has ended, as a retry must know. */
@@ -199,8 +252,10 @@ export class Turn implements JobHost {
   #heed(): void {
     if (!this.#watcher) return;
     if (this.history.turn > this.number) this.lease.lose("another worker has taken it");
-    else if (this.history.cancelled)
+    else if (this.history.cancelled && !this.cancellation.aborted) {
+      if (!this.history.isCancelSeen) void this.log.append({ is: "cancelling", turn: this.number });
       this.cancellation.abort(new DOMException("The job was cancelled", "AbortError"));
+    }
   }
 
   #excuse(): void {
@@ -208,7 +263,8 @@ export class Turn implements JobHost {
   }
 
   async #look(): Promise<void> {
-    if (this.#looking) return;
+    this.#isLong = true;
+    if (this.#looking || this.#unsent) return;
     this.#looking = true;
     this.showProgress(this.history.steps ?? 0);
     await this.log.catchUp();

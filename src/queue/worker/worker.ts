@@ -1,13 +1,17 @@
 import { pause } from "../../policies/cancellation.js";
+import type { Kept } from "../checkpoint/host.js";
 import { LONGEST_WAIT } from "../options.js";
-import { moveToFront } from "../servers/job-state.js";
-import type { Consumer, Server } from "../servers/server.js";
-import { lineOf } from "../stored/history.js";
+import { bringForward, moveToFront } from "../servers/job-state.js";
+import type { Consumer, Producer, Server } from "../servers/server.js";
+import { History, lineOf } from "../stored/history.js";
 import { type BullJob, FORMAT, type Returned } from "../stored/job.js";
+import { announceEnding, noteWorker } from "./endings.js";
+import { KeptRuns } from "./kept-runs.js";
 import { Retention } from "./retention.js";
-import { type Next, runJob } from "./run-job.js";
+import { BACK, type Next, resumeJob, runJob } from "./run-job.js";
 import { shown } from "./shown.js";
-import { Turn, type WorkerContext } from "./turn.js";
+import { whyBlocked } from "./slots.js";
+import { Turn, WATCH_EVERY, type WorkerContext } from "./turn.js";
 
 const RECONNECT_AFTER = 1000;
 
@@ -26,8 +30,9 @@ export class Worker {
   readonly #running = new Map<Turn, Promise<unknown>>();
   /** Requests that no job waits for, and bodies that a timeout has left running. */
   readonly #lingering = new Set<Promise<unknown>>();
-  /** For a job that BullMQ is completing, the one line of its log that is still needed. */
-  readonly #lastLines = new WeakMap<object, string>();
+  /** For a job that BullMQ is completing: its outcome, and the one line to keep of a long log. */
+  readonly #completing = new WeakMap<object, { outcome: string; lastLine: string | undefined }>();
+  readonly #kept = new KeptRuns((run) => this.#drop(run));
   readonly #declinedFor = new Set<string>();
   readonly #recentErrors = new Set<string>();
   readonly #context: WorkerContext;
@@ -46,12 +51,14 @@ export class Worker {
     };
     this.#retention = new Retention(server, settings.keepFinishedFor, this.#context.report);
     this.#consumer = this.#connect();
+    noteWorker(server);
   }
 
   /** Takes no more jobs. Those that are running finish, or stop at their next checkpoint. */
   stop(handOver: boolean): void {
     this.#closing.abort();
     clearTimeout(this.#watchdog);
+    this.#kept.clear();
     for (const turn of this.#running.keys()) turn.close(handOver);
   }
 
@@ -75,8 +82,7 @@ export class Worker {
       try {
         const producer = await this.server.producer();
         const consumer = await this.server.consumer(
-          (job, token) =>
-            this.#take(new Turn(job as BullJob, token ?? "", producer, this.#context)),
+          (job, token = "") => this.#take(job as BullJob, token, producer),
           {
             concurrency,
             lockDuration,
@@ -103,24 +109,34 @@ export class Worker {
     consumer.on("error", (error) => this.#recover(consumer, error));
     // PostgreSQL puts a dead worker's job behind all that are waiting.
     consumer.on("stalled", (id) => this.#hurry(id));
-    consumer.on("completed", (job) => this.#shortenLog(job as BullJob, consumer));
+    consumer.on("completed", (job) => this.#onCompleted(job as BullJob, consumer));
+    consumer.on("failed", (job) => announceEnding(this.server, job?.id ?? ""));
     consumer.run().catch((error) => this.#report(error));
     void this.#retention.run(signal);
     const { commits, services, report } = this.#context;
     if (commits?.watch) this.#linger(commits.watch(signal, services).catch(report));
     void this.#checkConnection(consumer);
+    void this.#checkSlots();
   }
 
-  #take(turn: Turn): Promise<Returned> {
-    const handled = this.#handle(turn);
+  #take(job: BullJob, token: string, producer: Producer, mayGuess = true): Promise<Returned> {
+    const kept = this.#kept.take(job);
+    const turn = new Turn(job, token, producer, this.#context, kept?.turn);
+    const run = (): Promise<Next> => (kept ? resumeJob(turn, kept.run) : runJob(turn, mayGuess));
+    const handled = this.#handle(turn, run, () => this.#take(job, token, producer, false));
     this.#running.set(turn, handled);
     return handled;
   }
 
-  async #handle(turn: Turn): Promise<Returned> {
+  async #handle(
+    turn: Turn,
+    run: () => Promise<Next>,
+    takeAgain: () => Promise<Returned>,
+  ): Promise<Returned> {
     try {
       // A job that was asked for just before `close()` goes straight back.
-      const next = await (this.#closing.signal.aborted ? BACK : runJob(turn));
+      const next = await (this.#closing.signal.aborted ? BACK : run());
+      if (turn.isVoid) return takeAgain();
       if (next.to === "queue") await this.#putBack(turn, next);
       // BullMQ takes this error to mean that the job has been moved, and leaves it alone.
       if (next.to === "queue" || turn.lost) throw new this.server.bullmq.WaitingError();
@@ -140,7 +156,8 @@ export class Worker {
     if (entry.failure) throw this.#failure(entry.failure);
     await this.#retention.spareOthers(job);
     const size = log.history.records.reduce((sum, record) => sum + record.length, 0);
-    if (size > NOT_WORTH_A_REQUEST) this.#lastLines.set(job, lineOf(entry, outcome));
+    const lastLine = size > NOT_WORTH_A_REQUEST ? lineOf(entry, outcome) : undefined;
+    this.#completing.set(job, { outcome, lastLine });
     // The producer that wrote format 1 may be waiting, and reads no other.
     return job.data.enqueuedAs === 1
       ? { format: 1, outcome }
@@ -155,15 +172,33 @@ export class Worker {
   }
 
   /** Neither move counts as a crash or an attempt. */
-  async #putBack(turn: Turn, { delay, why }: Next & { to: "queue" }): Promise<void> {
+  async #putBack(turn: Turn, { delay, why, kept }: Next & { to: "queue" }): Promise<void> {
     const { job, token, lease } = turn;
     if (why !== undefined && !this.#declinedFor.has(why)) {
       this.#declinedFor.add(why);
       this.#report(new Error(`Left the job ${job.id} to other workers: ${shown(why).reason}`));
     }
+    // It is kept first, since the job may be back before the server's answer is.
+    if (kept && (this.#closing.signal.aborted || turn.lost)) this.#drop(kept);
+    else if (kept) this.#kept.keep({ run: kept, turn });
     const due = Date.now() + Math.ceil(Math.min(delay, LONGEST_WAIT));
     await lease.giveBack(() => (delay > 0 ? job.moveToDelayed(due, token) : job.moveToWait(token)));
-    if (delay === 0 && !lease.lost) this.#hurry(job.id);
+    if (lease.lost) this.#kept.forget(job.id);
+    else if (delay === 0) this.#hurry(job.id);
+    else if (delay > 2 * WATCH_EVERY && why === undefined) this.#wakeIfCancelled(turn);
+  }
+
+  /** Whoever cancelled it while it was being parked may have taken it for running, and left. */
+  #wakeIfCancelled({ job, log: { length } }: Turn): void {
+    const looked = this.server.ask(async (producer) => {
+      const { logs } = await producer.getJobLogs(job.id, length);
+      if (new History(logs).cancelled) await bringForward(producer, job.id);
+    });
+    this.#linger(looked.catch((error) => this.#report(error)));
+  }
+
+  #drop(run: Kept): void {
+    this.#linger(run.drop().catch((error) => this.#report(error)));
   }
 
   #hurry(id: string): void {
@@ -175,10 +210,21 @@ export class Worker {
    * Only the worker that has completed a job may cut its log. It writes the last line anew, since
    * another may have come after it. If that fails, the records just stay until the job goes.
    */
-  #shortenLog(job: BullJob, consumer: Consumer): void {
-    const line = this.#lastLines.get(job);
+  #onCompleted(job: BullJob, consumer: Consumer): void {
+    const { outcome, lastLine } = this.#completing.get(job) ?? {};
     const { Job } = this.server.bullmq;
-    if (line) this.#linger(Job.addJobLog(consumer, job.id, line, 1).catch(() => undefined));
+    if (lastLine) this.#linger(Job.addJobLog(consumer, job.id, lastLine, 1).catch(() => undefined));
+    announceEnding(this.server, job.id, outcome);
+  }
+
+  /** Tells once each time that the worker comes to a standstill. */
+  async #checkSlots(): Promise<void> {
+    const { signal } = this.#closing;
+    for (let wasBlocked = false; !signal.aborted; await pause(WATCH_EVERY, signal)) {
+      const why = whyBlocked([...this.#running.keys()], this.settings.concurrency);
+      if (why && !wasBlocked) this.#report(new Error(why));
+      wasBlocked = why !== undefined;
+    }
   }
 
   /** A connection that has gone silent gives no error by itself. */
@@ -220,5 +266,3 @@ export class Worker {
     }
   }
 }
-
-const BACK: Next = { to: "queue", delay: 0 };

@@ -1,0 +1,87 @@
+import { onAbort } from "../../policies/cancellation.js";
+import type { Server } from "../servers/server.js";
+import { currentCaller } from "../worker/callers.js";
+import { hasWorker, onEnding } from "../worker/endings.js";
+import type { AwaitedJob, Turn } from "../worker/turn.js";
+
+const FIRST_PAUSE = 3;
+/** A worker of the queue's own tells of the jobs that it ends, so asking early would be wasted. */
+const FIRST_PAUSE_BESIDE_A_WORKER = 100;
+const LONGEST_PAUSE = 500;
+
+/** How long a closing worker's job waits for another worker to take the job that it awaits. */
+const PATIENCE = 1000;
+
+/** One call of `outcome()`, between the times that it asks the server. */
+export class Waiting implements AwaitedJob {
+  /** The packed outcome, once a worker of this queue has completed the job. */
+  outcome: string | undefined;
+  queuedSince: number | undefined;
+  /** The turn of the job that is waiting, if it is one. */
+  readonly #turn: Turn | undefined;
+  readonly #isCancellable: boolean;
+  readonly #unfollow: (() => void)[];
+  #delay: number;
+  #hasNews = false;
+  #endPause: (() => void) | undefined;
+
+  constructor(
+    server: Server,
+    readonly id: string,
+    closing: AbortSignal,
+  ) {
+    const caller = currentCaller();
+    const wake = (): void => {
+      this.#hasNews = true;
+      this.#endPause?.();
+    };
+    const hear = (outcome?: string): void => {
+      this.outcome ??= outcome;
+      wake();
+    };
+    this.#delay = hasWorker(server) ? FIRST_PAUSE_BESIDE_A_WORKER : FIRST_PAUSE;
+    this.#turn = caller?.seat.turn;
+    this.#isCancellable = !caller?.isCleaningUp;
+    this.#unfollow = [onEnding(server, id, hear), onAbort(closing, wake)];
+    if (this.#turn) this.#unfollow.push(onAbort(this.#turn.cancellation, wake));
+    this.#turn?.awaited.add(this);
+  }
+
+  /** `stored` is BullMQ's name for where the job is. It throws if the wait must end without it. */
+  check(stored: string, isClosed: boolean, name: string): void {
+    const turn = this.#turn;
+    const isQueued = stored === "waiting" || stored === "prioritized";
+    this.queuedSince = isQueued ? (this.queuedSince ?? Date.now()) : undefined;
+    if (turn?.cancellation.aborted && this.#isCancellable) throw turn.cancellation.reason;
+    if (!isClosed && !(turn && holdsUpClosing(turn, stored === "active"))) return;
+
+    const error = new Error(`${name} had not ended when the queue was closed`);
+    if (turn?.closingSince !== undefined) turn.giveUp(error);
+    throw error;
+  }
+
+  /** Resolves when it is time to ask again. */
+  async pause(): Promise<void> {
+    if (!this.#hasNews) {
+      let timer: ReturnType<typeof setTimeout> | undefined;
+      await new Promise<void>((resolve) => {
+        this.#endPause = resolve;
+        timer = setTimeout(resolve, this.#delay);
+      });
+      clearTimeout(timer);
+    }
+    this.#hasNews = false;
+    this.#delay = Math.min(this.#delay * 1.5, LONGEST_PAUSE);
+  }
+
+  end(): void {
+    for (const unfollow of this.#unfollow) unfollow();
+    this.#turn?.awaited.delete(this);
+  }
+}
+
+/** A closing worker takes no jobs, so the one that its own job awaits may never run. */
+function holdsUpClosing({ closingSince, worker }: Turn, isRunning: boolean): boolean {
+  const patience = isRunning ? Math.max(worker.lockDuration, PATIENCE) : PATIENCE;
+  return closingSince !== undefined && Date.now() - closingSince > patience;
+}
