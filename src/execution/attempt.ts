@@ -64,7 +64,7 @@ export class Attempt {
     next.follow(earlier, firstChild);
     next.effects = this.effects?.slice();
     next.#tally = this.#tally && new Map(this.#tally);
-    next.#labels = this.#labels && new Map(this.#labels);
+    next.#labels = this.#labels && new Map([...this.#labels].filter(([, slot]) => !slot));
     return next;
   }
 

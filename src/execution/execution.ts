@@ -80,8 +80,10 @@ export class CommandState {
 
   /** Whether a dead worker may have left its work standing, and only running it again can tell. */
   get isUnsettled(): boolean {
-    const { isUnsure, cutOff } = this.undo;
-    return isUnsure && !!cutOff && !this.plan.rollbackIfUnsure;
+    const { isUnsure, cutOff, transaction } = this.undo;
+    // A success that was rolled back says nothing of an earlier try's commit.
+    const isOpen = isUnsure || (cutOff === "committing" && !!transaction?.isUndone);
+    return isOpen && !!cutOff && !this.plan.rollbackIfUnsure;
   }
 
   // What it works with

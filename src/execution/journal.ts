@@ -118,8 +118,8 @@ export function save(execution: Execution): Saved {
   if (undo.work !== "none") saved.work = undo.work === "undoing" ? "done" : undo.work;
   if (undo.generation) saved.generation = undo.generation;
   if (undo.usedKey) saved.usedKey = true;
-  if (undo.isUnsure) saved.unsure = true;
-  if (undo.isUnsure && undo.cutOff) saved.cutOff = undo.cutOff;
+  if (undo.isUnsure || execution.isUnsettled) saved.unsure = true;
+  if (saved.unsure && undo.cutOff) saved.cutOff = undo.cutOff;
   if (undo.collected) saved.collected = undo.collected;
   if (attempt.earlier.length > 0) saved.failedAttempts = attempt.earlier;
   if (attempt.result !== undefined) saved.result = attempt.result;

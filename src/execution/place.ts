@@ -13,7 +13,7 @@ export interface Placement {
   readonly role: Role;
   /** Without one, it takes the next for its name. */
   readonly slot?: string | undefined;
-  /** What stands for the slot in its `idempotencyKey`, where it was given a `key`. */
+  /** What stands for the slot in its `idempotencyKey`, where it was given a `key`. It may be empty. */
   readonly label?: string | undefined;
   /** One of several, whose faults and branches are left to the code that runs them all. */
   readonly grouped?: boolean | undefined;
@@ -66,7 +66,8 @@ export class Place {
     let below = "";
     let each: Place = this;
     for (; each.parent && known(each) === undefined; each = each.parent.place as Place) {
-      below = `/${(byLabel && each.placement.label) || each.slot}${below}`;
+      const part = (byLabel ? each.placement.label : undefined) ?? each.slot;
+      if (part) below = `/${part}${below}`;
     }
     return (known(each) ?? "") + below;
   }
@@ -82,8 +83,12 @@ export class Place {
     this.#path = this.#keyPath = undefined;
     this.detached = parent.isCleaningUp;
     this.mayRepeat ||= above.mayRepeat;
-    if (above.children === NO_CHILDREN) above.children = [this.owner];
-    else (above.children as Execution[]).push(this.owner);
+    above.adopt(this.owner);
+  }
+
+  adopt(child: Execution): void {
+    if (this.children === NO_CHILDREN) this.children = [child];
+    else (this.children as Execution[]).push(child);
   }
 }
 

@@ -105,8 +105,11 @@ async function callRollback(execution: Execution, by: Execution): Promise<boolea
   return undone;
 }
 
-function unsettled({ plan, hasRollback }: Execution): Error {
-  const advice = hasRollback ? "retry the job to run it again and undo it" : "see if it committed";
+function unsettled({ plan, hasRollback, undo }: Execution): Error {
+  const advice =
+    hasRollback && undo.cutOff !== "committingWithNoKey"
+      ? "retry the job to run it again and undo it"
+      : "see whether it has committed, mend that by hand, and remove the job";
   return new Error(
     `${plan.name} was cut off by its worker's death, and its work may stand: ${advice}`,
   );

@@ -10,8 +10,8 @@ import type { Transaction } from "../policies/open-transaction.js";
  */
 export type Work = "none" | "done" | "undoing" | "undone" | "stuck" | "shared";
 
-/** What a step was doing when its worker died. */
-export type CutOff = "running" | "committing";
+/** What a step was doing when its worker died. A commit with no key in it must not be made twice. */
+export type CutOff = "running" | "committing" | "committingWithNoKey";
 
 /** A list that a sequence's loop has put under `key`. */
 export interface Collected {
@@ -38,7 +38,9 @@ export class Undo {
   left: Snapshot | undefined;
   /** How often the work under its `idempotencyKey` had been undone before this try. */
   generation = 0;
+  /** Whether its work is under its key, or may be; and whether this try has read it. */
   usedKey = false;
+  readKey = false;
   /** What its `rollback()` has gone by: the key, else what the step left in its output or result. */
   undoneBy: "key" | "output" | undefined;
   /** Its `rollback()`, from the moment that it is called. */
@@ -96,7 +98,7 @@ export class Undo {
 
   useKey(): void {
     if (this.work === "undoing") this.undoneBy = "key";
-    else this.usedKey = true;
+    else this.usedKey = this.readKey = true;
   }
 
   useOutput(): void {

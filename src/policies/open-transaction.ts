@@ -27,6 +27,8 @@ export class TransactionLost extends Error {
 export interface Effect {
   /** Whether the work that asked for it still stands. */
   isKept(): boolean;
+  /** Whether another process would make up for it, were it lost. */
+  readonly isRecoverable?: boolean;
   /** It never rejects. */
   run(): Promise<unknown>;
 }
@@ -78,7 +80,7 @@ export class Transaction {
   }
 
   get hasEffects(): boolean {
-    return this.#effects.length > 0;
+    return this.#effects.some((effect) => !effect.isRecoverable);
   }
 
   lose(error: unknown): void {

@@ -10,19 +10,22 @@ export async function settleCommits(
   host: JobHost,
 ): Promise<Update | undefined> {
   const { commands, openCommits } = checkpoint;
-  // A worker with no table cannot know, and leaves those steps in doubt.
-  if (!host.commitMarks) return { closedCommits: openCommits.map(({ key }) => key) };
   const update = { committed: [] as string[], closedCommits: [] as string[] };
   const changed = new Map<number, SavedCommand>();
   const isUnder = ({ parent = 0 }: SavedCommand, index: number): boolean =>
     parent === index || (parent > index && isUnder(commands.get(parent) as SavedCommand, index));
 
-  for (const { key, finished } of openCommits) {
+  for (const { key, unmarked, finished } of openCommits) {
+    // With no table it cannot be known, and the step stays in doubt.
+    if (unmarked || !host.commitMarks) {
+      update.closedCommits.push(key);
+      continue;
+    }
     const hasCommitted = await host.commitMarks.settle(key).catch((error) => host.report(error));
     if (hasCommitted === undefined) return undefined;
     update[hasCommitted ? "committed" : "closedCommits"].push(key);
     const saved = commands.get(finished.index);
-    if (saved?.cutOff !== "committing") continue;
+    if (!saved?.cutOff?.startsWith("committing")) continue;
 
     const { cutOff: _, unsure: __, ...begun } = saved;
     changed.set(saved.index, hasCommitted ? saved : { ...begun, databaseUndone: true });
@@ -46,7 +49,11 @@ export function cutOffSteps(
   let order = 0;
   for (const { undoOrder = 0 } of commands.values()) order = Math.max(order, undoOrder);
 
-  for (const { begun, ...saved } of commands.values()) {
+  for (const { begun, late, ...saved } of commands.values()) {
+    if (late && hasDied) {
+      const doubt = { work: "done", unsure: true, cutOff: "running", undoOrder: ++order } as const;
+      changed.push({ ...saved, ...doubt, ...(late === "own" && { owed: true }) });
+    }
     if (!saved.unit) continue;
     const isCutOff = hasDied && begun && saved.undoable && !saved.cutOff;
     if (isCutOff) Object.assign(saved, { cutOff: "running", unsure: true });
@@ -55,7 +62,7 @@ export function cutOffSteps(
       continue;
     }
     const commit = [...commits.values()].findLast(({ finished }) => finished.index === saved.index);
-    if (commit && saved.cutOff === "committing") {
+    if (commit && saved.cutOff?.startsWith("committing")) {
       const { finished } = commit;
       const undo = finished.undoOrder && { undoOrder: ++order };
       changed.push({ ...finished, ...undo, ...(saved.parent && { ended: true, running: true }) });

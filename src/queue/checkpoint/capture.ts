@@ -9,7 +9,7 @@ import { save } from "../../execution/journal.js";
 import { ROOT_CONTEXT, type SavedCommand, type SavedContext } from "../stored/record.js";
 import { savedFault } from "./faults.js";
 import { changedFields } from "./fields.js";
-import { isPlaced } from "./places.js";
+import { isLive, isPlaced } from "./places.js";
 import type { Screening } from "./screening.js";
 
 /** What the earlier records of a job have said. */
@@ -21,6 +21,8 @@ export class Ledger {
   readonly closed = new Set<Execution>();
   /** Those that another worker had begun, and that start again whole. */
   readonly dropped = new Set<Execution>();
+  /** Those that were saved as ended while a deadline had left their code running. */
+  readonly late = new Set<Execution>();
   #lastId = ROOT_CONTEXT;
 
   note(context: SharedContext, id = this.contexts.get(context)?.id ?? this.#lastId + 1): number {
@@ -70,10 +72,10 @@ export class Capture {
   /** A unit, or a child inside one, as a new start must find it. Its work so far is no part of that. */
   unit(
     execution: Execution,
-    flags: Pick<SavedCommand, "begun" | "opened" | "inside">,
+    flags: Pick<SavedCommand, "begun" | "opened" | "inside" | "slots">,
   ): SavedCommand {
     const { workspace, place, plan } = execution;
-    const { work, undoOrder, result, output, left, collected, ...state } = save(execution);
+    const { work, undoOrder, result, output, left, collected, slots, ...state } = save(execution);
     if (flags.inside) state.found ??= { ...workspace.context };
     const saved = Object.assign(this.#command(execution, false, state), flags, { unit: true });
     if (execution.hasRollback) saved.undoable = true;
@@ -110,7 +112,11 @@ export class Capture {
       const { place, outcome, undo } = each;
       const isOwed = undo.work === "done" && each.hasRollback;
       const matters =
-        isPlaced(each) || isOwed || outcome.verdict || this.ledger.mentioned.has(each);
+        isPlaced(each) ||
+        isOwed ||
+        outcome.verdict ||
+        isLeftRunning(each) ||
+        this.ledger.mentioned.has(each);
       if (!needed.has(each) && !matters) continue;
       needed.add(place.parent);
       if (this.ledger.closed.has(each)) this.merged(each.workspace.context);
@@ -122,8 +128,17 @@ export class Capture {
   /** One command as it is now. One that a deadline has left running is saved as ended. */
   one(execution: Execution, withContext = false): SavedCommand {
     const { context, branch } = execution.workspace;
-    const saved = this.#command(execution, true);
+    const state = save(execution);
+    const isLate = isLeftRunning(execution);
+    if (isLate) {
+      const { workspace, undo } = execution;
+      if (workspace.input) state.input = workspace.input;
+      if (undo.found) state.found = { ...undo.found.toContext() };
+      this.ledger.late.add(execution);
+    } else this.ledger.late.delete(execution);
+    const saved = this.#command(execution, true, state);
     saved.ended = true;
+    if (isLate) saved.late = execution.place.mayRepeat ? "mayBeShared" : "own";
     if (this.ledger.dropped.has(execution)) saved.running = true;
     const isUnmerged = execution.place.placement.grouped && !branch?.isMerged;
     const hasWrites = saved.undoOrder || saved.found || saved.collected;
@@ -154,7 +169,7 @@ export class Capture {
     if (parent) {
       saved.parent = parent.place.index;
       saved.slot = slot;
-      if (placement.label) saved.label = placement.label;
+      if (placement.label !== undefined) saved.label = placement.label;
       if (placement.role !== "step") saved.role = placement.role;
       if (placement.grouped) saved.grouped = true;
     }
@@ -252,4 +267,11 @@ export class Capture {
     for (const why of this.screening.screen(values)) this.problems.add(`the context's ${why}`);
     return values;
   }
+}
+
+/** Whether a deadline has left it running, to be undone if it should yet succeed. */
+function isLeftRunning(execution: Execution): boolean {
+  const { activity, undo, hasRollback } = execution;
+  const isRunning = activity.lateBody !== undefined || (!activity.ended && !isLive(execution));
+  return hasRollback && undo.work === "none" && isRunning;
 }

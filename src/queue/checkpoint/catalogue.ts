@@ -1,4 +1,4 @@
-import { nameOf } from "../../command/definition.js";
+import { nameOf, variantOf } from "../../command/definition.js";
 import type { CommandType } from "../../command/types.js";
 import { stagesOf } from "../../compose/stage.js";
 import { outlineOf } from "../stored/format-2.js";
@@ -25,11 +25,11 @@ export class Catalogue {
       }
       this.#listed.set(name, type);
     }
-    for (const type of new Set(commands.flatMap(withSteps))) {
+    for (const type of new Set(commands.flatMap(withSteps).map(withoutOptions))) {
       const name = nameOf(type);
       this.#reachable.set(name, this.#reachable.has(name) ? undefined : type);
     }
-    for (const type of earlier.flatMap(withSteps)) {
+    for (const type of earlier.flatMap(withSteps).map(withoutOptions)) {
       if (!this.#reachable.has(nameOf(type))) this.#reachable.set(nameOf(type), type);
     }
   }
@@ -47,7 +47,7 @@ export class Catalogue {
   /** Whether another worker would find this class by its name. If not, it warns, the first time. */
   finds(type: CommandType, warn: (error: Error) => void): boolean {
     const name = nameOf(type);
-    if (this.reachable(name) === type) return true;
+    if (this.reachable(name) === withoutOptions(type)) return true;
     if (!this.#warnedOf.has(name)) warn(unlisted(name));
     this.#warnedOf.add(name);
     return false;
@@ -73,6 +73,12 @@ export function unlisted(name: string): Error {
   return new Error(
     `${name} cannot be rolled back by another worker: list it in the queue's commands, under a name of its own`,
   );
+}
+
+/** A bare `X.with(options)` has the `rollback()` of `X`, unless it changes when that runs. */
+function withoutOptions(type: CommandType): CommandType {
+  const [base, options] = variantOf(type) ?? [];
+  return base && options?.rollbackIfUnsure === undefined ? withoutOptions(base) : type;
 }
 
 function withSteps(type: CommandType): CommandType[] {

@@ -1,4 +1,4 @@
-import { applyOptions, instantiate } from "../../command/calling.js";
+import { instantiate } from "../../command/calling.js";
 import type { CommandType } from "../../command/types.js";
 import { type Execution, withDescendants } from "../../execution/execution.js";
 import { undoAll } from "../../execution/journal.js";
@@ -47,22 +47,21 @@ export function endBegun(parent: Execution): Promise<unknown> | undefined {
 
 /** Runs a step again, as it was when it was cut off, and undoes it. Tells whether no work is left. */
 export async function runToUndo(cutOff: Execution): Promise<boolean> {
-  const { plan, place, undo, workspace, scope } = cutOff;
+  const { plan, place, undo, workspace } = cutOff;
   const values = { ...(undo.found?.toContext() ?? workspace.context) };
   const again = instantiate(plan.type as CommandType, values);
-  if (place.parent)
-    again.join(place.parent, { ...place.placement, role: "optional", slot: place.slot });
-  else applyOptions(again, { services: scope.services, cmdId: scope.cmdId });
+  // A root's second run is a child that adds nothing to the path, so all its keys are as they were.
+  const { parent, placement, slot } = place;
+  if (parent) again.join(parent, { ...placement, role: "optional", slot });
+  else again.join(cutOff, { role: "optional", slot: "#again", label: "" });
   again.workspace.keepInput(workspace.input);
-  again.place.run.keys.reach(place.keyPath, undo.generation);
-  again.undo.takeKey(undo.generation);
   again.resume({ isOpened: false });
-  await start(again).catch(() => undefined);
+  await start(again);
 
   const { status } = again.outcome;
   if (status !== "success") return status === "failure" && undo.cutOff === "running";
   const all = withDescendants(again, (each) => each === again || !each.place.detached);
   await undoAll(again, all);
-  // In the job's own run, an undo that has failed is stuck under its own name.
-  return !!place.parent || all.every((each) => each.undo.work !== "stuck");
+  // An undo that has failed is stuck under its own name.
+  return true;
 }

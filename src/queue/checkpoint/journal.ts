@@ -93,7 +93,7 @@ export class JobJournal implements Journal {
   /** Takes a command as the records have it already. Earlier formats did not tie its stages. */
   restored(execution: Execution, isWhole: boolean): void {
     this.recorder.restored(execution, isWhole);
-    this.#steps.restored(execution);
+    this.#steps.restored(execution, isWhole);
     if (this.input.stages.begun.size === 0 && isPlaced(execution)) this.ties.tieStep(execution);
   }
 
@@ -142,12 +142,19 @@ export class JobJournal implements Journal {
 
   succeeded(root: Execution): void {
     // A job that is cancelled is rolled back, even if its last step took no notice.
-    if (isStopped(root) || isCheckpointed(root)) return;
+    if (this.stops(root) || isCheckpointed(root)) return;
     const limit = this.#host.maxPayloadBytes;
     this.#refuse(root, [
       ...prune({ ...root.workspace.context }, limit).map(([, why]) => `the context's ${why}`),
       ...prune({ result: root.attempt.result }, limit).map(([, why]) => `its ${why}`),
     ]);
+  }
+
+  /** Whether the root is stopped. Once its work has succeeded, no grace holds a cancellation back. */
+  stops(root: Execution): boolean {
+    this.#steps.endGrace();
+    if (this.#cancellation.aborted) root.cancellable().abort(this.#cancellation.reason);
+    return isStopped(root);
   }
 
   entering(sequence: Execution): void {
@@ -217,6 +224,8 @@ export class JobJournal implements Journal {
     this.#host.linger(
       undone.finally(() => {
         this.#lingering--;
+        if (this.recorder.ledger.late.size > 0 && !this.#onLateFailure)
+          this.add(this.recorder.nothing(), false);
         this.rests.addLanes(-1);
       }),
     );

@@ -3,7 +3,8 @@ import type { CommandType } from "../../command/types.js";
 import { positionOf } from "../../compose/position.js";
 import { outermost } from "../../context/branch.js";
 import type { SharedContext, Values } from "../../context/context.js";
-import { type Execution, executionOf } from "../../execution/execution.js";
+import type { Slots } from "../../execution/attempt.js";
+import { type Execution, executionOf, withDescendants } from "../../execution/execution.js";
 import { hasOpeningHooks } from "../../execution/hooks.js";
 import type { Work } from "../../execution/journal.js";
 import { describe } from "../../outcome/exception.js";
@@ -42,8 +43,8 @@ export class Recorder {
   readonly #standing = new Map<Execution, Work>();
   /** The units, and children inside them, whose last record says that they have begun. */
   readonly #begun = new WeakSet<Execution>();
-  /** The units that were saved past their opening hooks. */
-  readonly #opened = new WeakSet<Execution>();
+  /** The units that were saved past their opening hooks, with the slots that those had given out. */
+  readonly #opened = new WeakMap<Execution, Slots>();
   /** By path, so that a step counts once however often it is tried. */
   readonly #finishedSteps = new Set<string>();
   #suppressed = 0;
@@ -68,7 +69,7 @@ export class Recorder {
     if (activity.ended && !isWhole) this.ledger.dropped.add(execution);
     const isLeftBehind = activity.ended && undo.work === "done" && !(isWhole && isUnit(execution));
     if (undo.work === "stuck" || isLeftBehind) this.#standing.set(execution, undo.work);
-    if (execution.resumed?.isOpened) this.#opened.add(execution);
+    if (execution.resumed?.isOpened) this.#opened.set(execution, execution.resumed.slots ?? []);
     if (isWhole && isFinishedStep(execution)) this.#finishedSteps.add(place.path);
     if (!activity.ended && execution.plan.steps) {
       const position = isWhole ? positionText(execution) : "";
@@ -116,7 +117,11 @@ export class Recorder {
     // Its rollback may have written to its context.
     const saved = capture.one(execution, true);
     if (execution.undo.work === "undoing") saved.owed = true;
-    if (!execution.activity.ended) {
+    if (!execution.activity.ended && !execution.place.parent && saved.fault?.source === "defect") {
+      // No other try will follow, so a takeover goes on with this rollback.
+      delete saved.ended;
+      saved.unit = true;
+    } else if (!execution.activity.ended) {
       // Its own undo, before it has ended: a takeover must not take it for finished.
       delete saved.fault;
       saved.running = true;
@@ -142,7 +147,7 @@ export class Recorder {
   ): { capture: Capture; commit: SavedCommit | undefined } {
     const capture = this.#capture(isInLoop(execution), true, about !== undefined);
     const saved = Object.assign(this.#begin(capture, execution), {
-      cutOff: "committing",
+      cutOff: isKeyed(execution) ? "committing" : "committingWithNoKey",
       unsure: true,
     });
     delete saved.databaseUndone;
@@ -150,13 +155,26 @@ export class Recorder {
 
     capture.screen({ ...execution.workspace.context });
     for (const why of capture.screen(about.wrote)) capture.unwritten.push(`the context's ${why}`);
-    return { capture, commit: { ...about, finished: capture.committed(execution) } };
+    const finished = capture.committed(execution);
+    // The code that called it will want its result.
+    const hasLostResult = execution.attempt.result !== undefined && !("result" in finished);
+    if (hasLostResult && !isUnit(execution)) capture.unwritten.push("its result");
+    return { capture, commit: { ...about, finished } };
   }
 
   /** A child inside a unit, whose last try is over. */
   finished(child: Execution): Capture {
     const capture = this.#capture(isInLoop(child), true, false);
     capture.one(child, true);
+    return capture;
+  }
+
+  /** A step whose transaction has committed, and so has the work of the children in it. */
+  committed(execution: Execution, isOwnUnit: boolean): Capture {
+    const capture = isOwnUnit ? this.nothing() : this.finished(execution);
+    for (const child of withDescendants(execution).slice(1)) {
+      if (child.undo.work === "done" && this.#begun.has(child)) capture.one(child, true);
+    }
     return capture;
   }
 
@@ -168,14 +186,15 @@ export class Recorder {
   parked(execution: Execution): Capture {
     const { parent, children } = execution.place;
     if (!isUnit(execution)) return this.checkpoint(execution).capture;
-    const opened = this.#canReopen(execution) || undefined;
+    const opened = this.#canReopen(execution);
     const capture =
       opened && parent
         ? this.checkpoint(parent).capture
         : this.#capture(isInLoop(execution), !opened);
     this.#begun.delete(execution);
-    if (opened) this.#opened.add(execution);
-    capture.unit(execution, { ...(opened && { opened }) });
+    if (opened && !this.#opened.has(execution))
+      this.#opened.set(execution, execution.attempt.slots ?? []);
+    capture.unit(execution, this.#openingOf(execution));
     for (const child of children) if (!child.place.detached) capture.ended(child);
     return capture;
   }
@@ -194,6 +213,9 @@ export class Recorder {
       this.#standing.delete(each);
       if (each.undo.work === "shared") capture.one(each);
     }
+    for (const each of this.ledger.late) {
+      if (!each.activity.isActive) capture.one(each);
+    }
     const update: Update = { commands: capture.commands, started: this.root.place.run.started };
     if (capture.contexts.length > 0) update.contexts = capture.contexts;
     Object.assign(update, this.root.place.run.keys.takeChanges());
@@ -210,10 +232,13 @@ export class Recorder {
       else if (!this.#begun.has(above)) this.#begin(capture, above);
     }
     this.#begun.add(execution);
-    const flags = isUnit(execution)
-      ? this.#opened.has(execution) && { opened: true }
-      : { inside: true };
-    return capture.unit(execution, { begun: true, ...(flags as object) });
+    const flags = isUnit(execution) ? this.#openingOf(execution) : ({ inside: true } as const);
+    return capture.unit(execution, { begun: true, ...flags });
+  }
+
+  #openingOf(unit: Execution): Pick<SavedCommand, "opened" | "slots"> {
+    const slots = this.#opened.get(unit);
+    return slots ? { opened: true, ...(slots.length > 0 && { slots }) } : {};
   }
 
   /** Whether records can hold all that its opening hooks have done. If not, they run again. */
@@ -291,4 +316,10 @@ export function suppressedIn(root: Execution, first = 0): SavedSuppression[] {
     phase,
     error: describe(error),
   }));
+}
+
+/** Whether it has read its key, or each step under it has, and so has said that it is safe to repeat. */
+function isKeyed({ undo, place, attempt, plan }: Execution): boolean {
+  const steps = place.children.slice(attempt.firstChild);
+  return undo.readKey || plan.isInline || (!!plan.steps && steps.every(isKeyed));
 }

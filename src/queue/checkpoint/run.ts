@@ -60,7 +60,7 @@ export async function runSaved(input: JobInput, host: JobHost, intent: Intent): 
 
   const run = async (): Promise<Ending | undefined> => {
     if (amendments.length > 0) await records.flush();
-    if (owed.length > 0) await undoOwed(root, owed, journal);
+    if (owed.length > 0) await undoOwed(root, owed, journal, intent.do === "retryUndos");
     if (records.host.lost) return { kind: "lost" };
     if (startsLater) return again();
     // A command runs once, so a root that has just been undone starts again in the next turn.
@@ -171,11 +171,16 @@ async function amend(
 }
 
 /** A step that was cut off goes first, as it began last. If it cannot be settled, it is stuck again. */
-async function undoOwed(root: Execution, owed: Execution[], journal: JobJournal): Promise<void> {
-  for (const each of owed.filter(({ isUnsettled }) => isUnsettled).reverse()) {
-    if (!each.hasRollback || journal.lost || !(await runToUndo(each))) continue;
+async function undoOwed(
+  root: Execution,
+  owed: Execution[],
+  journal: JobJournal,
+  isRetried: boolean,
+): Promise<void> {
+  for (const each of owed.filter(({ isUnsettled }) => isRetried && isUnsettled).reverse()) {
+    const mayRun = each.hasRollback && each.undo.cutOff !== "committingWithNoKey";
+    if (!mayRun || journal.lost || !(await runToUndo(each))) continue;
     each.undo.become("undone");
-    if (!each.place.parent) root.place.run.keys.undone(each);
     await journal.undone(each, root);
   }
   await undoAll(root, owed);

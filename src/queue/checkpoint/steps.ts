@@ -23,6 +23,10 @@ export class Steps {
   readonly commits: Commits;
   /** The children of units that start again, by `keyPath`, whose work the next try answers for. */
   readonly #earlier = new Map<string, Execution>();
+  /** The key of each step's last commit, if what it did could be stored. */
+  readonly #committing = new WeakMap<Execution, string | undefined>();
+  /** What had been started under each of those, for the next try to roll back if it ends badly. */
+  readonly #leftBehind = new Map<string, Execution[]>();
   readonly #shields = new Map<Execution, () => void>();
   /** Earlier formats did not say which steps had begun: it is those that now start first. */
   #isUntold: boolean;
@@ -38,14 +42,21 @@ export class Steps {
   }
 
   /** Takes note of a child that another process had begun. */
-  restored(execution: Execution): void {
+  restored(execution: Execution, isWhole: boolean): void {
     const { activity, undo, place } = execution;
+    if (!isWhole && place.parent) {
+      this.#leftBehind.set(place.keyPath, [
+        ...(this.#leftBehind.get(place.keyPath) ?? []),
+        ...place.children,
+      ]);
+    }
     const stands = undo.work === "done" || undo.work === "stuck";
     if (activity.ended && stands) this.#earlier.set(place.keyPath, execution);
   }
 
   starting(execution: Execution): void {
     if (!isLive(execution)) return;
+    this.#inherit(execution);
     this.commits.starting(execution);
     if (!isUnit(execution)) return;
     const { undo, plan, hasRollback } = execution;
@@ -63,7 +74,13 @@ export class Steps {
     if (earlier?.undo.cutOff) {
       execution.undo.cutOffWhile(earlier.undo.cutOff);
       earlier.undo.become("shared");
-    } else if (earlier && commitsItself(execution)) this.#warn(execution);
+    }
+    if (execution.undo.cutOff === "committingWithNoKey") {
+      const why =
+        "its worker died as it committed, and it uses no idempotencyKey. Give the queue a commitTable";
+      refuse(execution, `${execution.plan.name} was not run again: ${why}`);
+      return void this.#mark(execution);
+    }
 
     const isOwn = isUnit(execution);
     const isMarked = this.journal.recorder.isBegun(execution);
@@ -78,16 +95,19 @@ export class Steps {
     const { journal, records } = this;
     const { commitMarks } = records.host;
     const isRoot = !execution.place.parent;
-    const about = commitMarks && this.commits.describe(execution, newId());
-    const { capture, commit } = journal.recorder.committing(execution, about);
-    const isWhole = capture.unwritten.length === 0;
-    if (!isWhole)
-      refuse(execution, `${execution.plan.name} cannot be saved: ${capture.unwritten.join("; ")}`);
-    journal.add(capture, false, commit && isWhole ? { commit } : {}, isRoot || undefined);
+    // With no table, it is worth keeping what it did only if code runs before its next checkpoint.
+    const isKept =
+      commitMarks || !isUnit(execution) || !isBare(execution) || execution.transaction?.hasEffects;
+    const about = isKept ? this.commits.describe(execution, newId()) : undefined;
+    const recorded = journal.recorder.committing(execution, about);
+    const commit = recorded.capture.unwritten.length === 0 ? recorded.commit : undefined;
+    if (commit && !commitMarks) commit.unmarked = true;
+    this.#committing.set(execution, commit?.key);
+    journal.add(recorded.capture, false, commit && { commit }, isRoot || undefined);
     await records.flush();
     if (journal.lost)
       throw new Error(`${execution.plan.name} has lost its job, and must not commit`);
-    if (!isWhole || (isRoot && isStopped(execution))) return;
+    if (isRoot && journal.stops(execution)) return;
     if (commit) await commitMarks?.mark(execution.services, commit.key);
   }
 
@@ -96,11 +116,11 @@ export class Steps {
     const { journal, records } = this;
     const { place, outcome, undo, plan } = execution;
     if (!isLive(execution) || journal.lost || isCheckpointed(execution)) return undefined;
-    if (!outcome.verdict && undo.cutOff === "committing") this.#warn(execution);
     if (!place.parent && !outcome.verdict && !plan.transactional) {
       journal.add(journal.recorder.nothing(), false, undefined, true);
-      return records.flush().then(() => isStopped(execution));
+      return records.flush().then(() => journal.stops(execution));
     }
+    if (!outcome.verdict && this.#committing.has(execution)) return this.#committed(execution);
     // One with a fault is saved by its undo, or stays in doubt until its unit ends.
     const isSettled = !outcome.verdict || (outcome.status !== "error" && !undo.isUnsure);
     if (isUnit(execution) || !isSettled || !journal.recorder.isBegun(execution)) return undefined;
@@ -131,9 +151,22 @@ export class Steps {
     for (const end of this.#shields.values()) end();
   }
 
-  #warn({ plan }: Execution): void {
-    const why = "its worker died, and it has run again. With commitTable it would not have";
-    this.records.host.report(new Error(`${plan.name} may have committed twice: ${why}`));
+  /** One whose doings could not be stored stays in doubt until its unit ends. */
+  #committed(execution: Execution): Pending {
+    const { journal, records } = this;
+    const key = this.#committing.get(execution);
+    if (!key || (isUnit(execution) && records.host.commitMarks)) return undefined;
+    const capture = journal.recorder.committed(execution, isUnit(execution));
+    return journal.append(capture, false, { committed: [key] });
+  }
+
+  #inherit(execution: Execution): void {
+    const { place, resumed } = execution;
+    const children = this.#leftBehind.size > 0 && !resumed && this.#leftBehind.get(place.keyPath);
+    if (!children || children.length === 0) return;
+    this.#leftBehind.delete(place.keyPath);
+    for (const child of children) place.adopt(child);
+    execution.resume({ isOpened: false, leftBehind: children.length });
   }
 
   #mark(execution: Execution): void {

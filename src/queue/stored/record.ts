@@ -52,6 +52,8 @@ export interface SavedCommand extends Saved, SavedPosition {
   /** Its `execute()` was about to run; and it has a `rollback()`. */
   begun?: true;
   undoable?: true;
+  /** A deadline had left it running. Under a retry, a later try may stand on its work. */
+  late?: "own" | "mayBeShared";
   /** The fields that have changed since it was constructed. */
   fields?: Values;
   /** Its `rollback()` was under way with no fault saved above it, and must run before all else. */
@@ -70,6 +72,8 @@ export interface SavedCommand extends Saved, SavedPosition {
 /** What a transactional step has done, should its mark be found in the database. */
 export interface SavedCommit {
   key: string;
+  /** With no table there is no mark, and it counts only if a later record says so. */
+  unmarked?: true;
   /** The path of the unit that it is, or is in, and its own path among the keys. */
   unit: string;
   keyPath: string;
