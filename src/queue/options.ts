@@ -9,6 +9,7 @@ import {
   type Rule,
   TEXT,
 } from "../command/check-options.js";
+import { Command } from "../command/command.js";
 import { isCommandType } from "../command/definition.js";
 import type { CommandType } from "../command/types.js";
 import type { Services } from "../context/services.js";
@@ -25,6 +26,13 @@ export interface QueueOptions {
   prefix?: string | undefined;
   /** The classes that may be enqueued and run. */
   commands: readonly CommandType[];
+  /** Old versions, for the jobs that began on them. They may share a name with a current command. */
+  earlier?: readonly CommandType[] | undefined;
+  /**
+   * A table in the application's own database, as `name` or `schema.name`, which is made if missing.
+   * With it a transactional step never commits twice, and a job can be enqueued `inside` one.
+   */
+  commitTable?: string | undefined;
   /** The largest stored context, in bytes. Default: 1 MiB. */
   maxPayloadBytes?: number | undefined;
   /** The most that one job may store in all, in bytes. Default: 64 times `maxPayloadBytes`. */
@@ -52,6 +60,8 @@ export interface EnqueueOptions {
   delay?: number | undefined;
   /** Lower goes first, and jobs with none go before all that have one. */
   priority?: number | undefined;
+  /** The job exists if and only if this command's transaction commits. It needs a `commitTable`. */
+  inside?: Pick<Command, "afterCommit"> | undefined;
 }
 
 /** The options of `queue.work`. */
@@ -92,7 +102,7 @@ export type ScheduleOptions =
   | { every: number; cron?: undefined; timeZone?: undefined };
 
 type Given = QueueOptions | QueueOptionsWithConnection;
-type Unsettled = "url" | "prefix" | "connection";
+type Unsettled = "url" | "prefix" | "connection" | "earlier" | "commitTable";
 
 export type QueueSettings = {
   readonly [Key in Exclude<keyof QueueOptions, Unsettled>]-?: NonNullable<QueueOptions[Key]>;
@@ -129,6 +139,11 @@ const QUEUE_RULES: Record<keyof QueueSettings, Rule> = {
     (value) => typeof value === "string" && /^[!-~]{1,256}$/.test(value),
   ],
   commands: listOf("command classes", isCommandType),
+  earlier: listOf("command classes", isCommandType),
+  commitTable: [
+    "a name or schema.name, each of 1 to 63 ASCII letters, digits, underscores and hyphens",
+    (value) => typeof value === "string" && /^([\w-]{1,63}\.)?[\w-]{1,63}$/.test(value),
+  ],
   maxPayloadBytes: COUNT,
   maxJobBytes: COUNT,
   keepFinishedFor: numberIn(1000),
@@ -140,6 +155,7 @@ export const ENQUEUE_RULES: Record<keyof EnqueueOptions, Rule> = {
   id: ID,
   delay: numberIn(0, LONGEST_WAIT),
   priority: wholeIn(0, 2 ** 21 - 1),
+  inside: ["a command, such as this", (value) => value instanceof Command],
 };
 
 export const WORK_RULES: Record<keyof WorkOptions, Rule> = {

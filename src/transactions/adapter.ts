@@ -1,6 +1,8 @@
 import type { Services } from "../context/services.js";
 import type { TransactionAdapter } from "../policies/open-transaction.js";
 import type { Driver, Work } from "./driver.js";
+import { DriverSql, workAhead } from "./driver-sql.js";
+import { offerSql } from "./sql.js";
 import { Transactor } from "./transactor.js";
 
 /** The name of a service, once `Services` has been augmented; until then, any string. */
@@ -16,7 +18,7 @@ export function adapterFor<Database extends object>(
       `${driver.adapter}: expected the key of a service, such as "db", got ${typeof key}`,
     );
   }
-  return async (services, work, { nested, isolation }) => {
+  const databaseIn = (services: object): Database => {
     const database = Reflect.get(services, key) as Database | undefined;
     const subject = `${driver.adapter}: services.${key}`;
     if (typeof database?.[driver.method] !== "function") {
@@ -25,12 +27,20 @@ export function adapterFor<Database extends object>(
     }
     const objection = driver.objectTo?.(database);
     if (objection) throw new TypeError(`${subject} ${objection}`);
+    return database;
+  };
+  const adapter: TransactionAdapter = async (services, work, { nested, isolation }) => {
+    const database = databaseIn(services);
     const inside: Work<Database> = (transaction) => work({ [key]: transaction });
     const run: Work<Database> = (transaction) =>
       driver.run?.(transaction, inside) ?? inside(transaction);
     const transactor = new Transactor(driver, driver.dialect(database), isolation);
     if (nested) return transactor.nest(database, run);
+    const waiting = workAhead.get(database);
+    if (waiting) await waiting;
     const start: Work<Database> = (held) => transactor.start(held, run);
     return driver.hold?.(database, start) ?? start(database);
   };
+  offerSql(adapter, (services) => new DriverSql(driver, databaseIn(services)));
+  return adapter;
 }

@@ -45,7 +45,7 @@ export const mysql: Dialect = {
   ...markedBySavepoint,
   async isOpen(query) {
     // Without autocommit a connection is always in a transaction, which nobody else would commit.
-    if (valueIn(await query("SELECT @@autocommit AS value")) !== "1") return false;
+    if (!(await hasAutocommit(query))) return false;
     await this.mark(query, "behest_open");
     return this.isWhole(query, "behest_open", true);
   },
@@ -55,6 +55,10 @@ export const mysql: Dialect = {
     return value?.toLowerCase().replace("-", " ");
   },
 };
+
+export async function hasAutocommit(query: Query): Promise<boolean> {
+  return valueIn(await query("SELECT @@autocommit AS value")) === "1";
+}
 
 export const sqlite: Dialect = { name: "sqlite", ...markedBySavepoint };
 

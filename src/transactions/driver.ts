@@ -17,6 +17,8 @@ export interface Driver<Database extends object> {
   dialect(database: Database): Dialect;
   /** Gives the library's own result. */
   query(database: Database, sql: string): PromiseLike<unknown>;
+  /** For a library whose `query` gives no rows. */
+  select?(database: Database, sql: string): PromiseLike<unknown>;
   /** Whether this is the library's object for an open transaction. */
   isTransaction(database: Database): boolean;
   /** What stands for the service's one connection. Nothing, if each transaction gets its own. */

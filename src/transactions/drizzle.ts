@@ -12,9 +12,10 @@ interface Drizzle {
   /** On transactions. */
   readonly rollback?: unknown;
   transaction(work: Work<Drizzle>, options?: object): Promise<unknown>;
-  /** SQLite drivers have `run` in its place. */
+  /** SQLite drivers have `run` and `all` in its place. */
   execute?(sql: string): PromiseLike<unknown>;
   run?(sql: string): PromiseLike<unknown>;
+  all?(sql: string): PromiseLike<unknown>;
 }
 
 /** What tells the clients of Drizzle's drivers apart. */
@@ -42,6 +43,7 @@ export function drizzleTransaction(key: ServiceKey): TransactionAdapter {
         : undefined,
     dialect: dialectOf,
     query: async (database, sql) => (database.execute ?? database.run)?.call(database, sql),
+    select: async (database, sql) => (database.execute ?? database.all)?.call(database, sql),
     isTransaction: (database) => typeof database.rollback === "function",
     soleConnection,
     begin: (database, work, isolationLevel) =>

@@ -133,7 +133,7 @@ export class Transactor<Database extends object> {
 }
 
 /** Transactions that overlapped on one connection would commit and roll back each other's writes. */
-function inTurn(connection: object, task: () => Promise<unknown>): Promise<unknown> {
+export function inTurn<Value>(connection: object, task: () => Promise<Value>): Promise<Value> {
   const mine = Promise.allSettled([lastOn.get(connection)]).then(task);
   lastOn.set(connection, mine);
   return mine;

@@ -6,6 +6,7 @@ import { configure } from "behest";
 import { isConflict, prismaTransaction } from "behest/transactions";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { startPostgres } from "../../examples/queue/postgres.js";
+import { commitTableOn } from "../queue/commits/enqueuing.js";
 import { sleep } from "../support/commands.js";
 import { hasMariaDb, startMariaDb } from "../support/mariadb.js";
 import { outputOf, ROOT, writeFiles } from "../support/programs.js";
@@ -108,6 +109,15 @@ describe.each(Object.entries(databases))("Prisma on %s", (provider, { start, con
   describe("integrity", () => integrity(driver, url));
   describe("conflicts", () => conflicts(driver, url));
   describe("statements", () => statements(driver, url, driver.mysql ? "mysql" : "postgres"));
+
+  describe("a commit table", () => {
+    let queueServer;
+    beforeAll(async () => {
+      queueServer = await startPostgres();
+      return () => queueServer.stop();
+    });
+    commitTableOn(driver, url, () => queueServer.url);
+  });
 
   describe("with models", () => {
     const world = worldOf(driver, url);

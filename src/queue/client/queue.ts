@@ -1,4 +1,3 @@
-import type { JobsOptions as BullJobOptions } from "bullmq";
 import { v7 } from "uuid";
 import { checkOptions } from "../../command/check-options.js";
 import type { Command } from "../../command/command.js";
@@ -6,8 +5,10 @@ import { nameOf } from "../../command/definition.js";
 import type { Empty, NeedsOf } from "../../command/shapes.js";
 import { checkCommandType } from "../../command/steps.js";
 import type { CommandType } from "../../command/types.js";
+import { executionOf } from "../../execution/execution.js";
 import { toSafeName } from "../../text/safe-name.js";
 import { Catalogue, payloadFor } from "../checkpoint/index.js";
+import { type Committing, committingFor, type Posted } from "../commits/index.js";
 import {
   CLOSE_RULES,
   type CloseOptions,
@@ -24,16 +25,18 @@ import {
   WORK_RULES,
   type WorkOptions,
 } from "../options.js";
-import { Server, Unreachable } from "../servers/server.js";
+import { Server } from "../servers/server.js";
+import type { Enqueued } from "../stored/commit-row.js";
 import { FORMAT, isScheduledId, publicId, type StoredJob, storedId } from "../stored/job.js";
 import { currentTrace } from "../tracing.js";
-import { followJobs } from "../worker/callers.js";
-import { noteRetention, removalAfter } from "../worker/retention.js";
 import { Worker } from "../worker/worker.js";
+import { Intake } from "./intake.js";
 import type { Job } from "./job.js";
 import { listJobs } from "./listing.js";
 import { RemoteJob } from "./remote-job.js";
-import { endSchedule, repeatOptionsFor, setSchedule } from "./schedule.js";
+import { endSchedule, setSchedule } from "./schedule.js";
+import { repeatOptionsFor } from "./timing.js";
+import { unfitJobs } from "./unfit.js";
 
 /** Stores calls on a server, and runs them on workers. */
 export interface Queue {
@@ -48,6 +51,8 @@ export interface Queue {
   job(id: string): Promise<Job | undefined>;
   /** Lists the jobs in a state, newest first. */
   jobs(options: JobsOptions): Promise<Job[]>;
+  /** Lists the unfinished and stuck jobs that none of this queue's classes could run. */
+  unfit(): Promise<Job[]>;
   /** Enqueues a call again and again. It replaces an earlier schedule with the same `id`. */
   schedule<Instance extends Command>(
     id: string,
@@ -70,27 +75,29 @@ export function createQueue(options: QueueOptions | QueueOptionsWithConnection):
   return new BullQueue(settingsFrom(options)) as Queue;
 }
 
-/** A worker's business faults are outcomes. This is for a completion that the server missed. */
-const INFRASTRUCTURE_RETRIES = { attempts: 100, backoff: { type: "fixed", delay: 1000 } };
+/** How long a search for a job waits for the application's database, which its caller may hold. */
+const LOOK_FOR = 1000;
 
 class BullQueue {
   readonly #catalogue: Catalogue;
   readonly #server: Server;
-  readonly #jobOptions: BullJobOptions;
+  readonly #intake: Intake;
+  readonly #committing: Committing | undefined;
   readonly #workers: Worker[] = [];
   /** The calls that `close()` lets finish. */
   readonly #calls = new Set<Promise<unknown>>();
   readonly #closing = new AbortController();
   readonly #settings: QueueSettings;
-  #prepared: Promise<void> | undefined;
   #closed: Promise<void> | undefined;
 
   constructor(settings: QueueSettings) {
     this.#settings = settings;
-    this.#catalogue = new Catalogue(settings.commands);
+    this.#catalogue = new Catalogue(settings.commands, settings.earlier);
     this.#server = new Server(settings);
-    const removeOnComplete = removalAfter(settings.keepFinishedFor);
-    this.#jobOptions = { ...INFRASTRUCTURE_RETRIES, removeOnComplete };
+    this.#intake = new Intake(this.#server);
+    this.#committing = committingFor(settings, this.#server, this.#intake, (task) =>
+      this.#call(task),
+    );
   }
 
   enqueue(
@@ -100,30 +107,27 @@ class BullQueue {
   ): Promise<unknown> {
     return this.#call(async () => {
       checkOptions("enqueue", options, ENQUEUE_RULES);
-      const metadata = currentTrace();
-      const data = await this.#dataFor("enqueue", type, context);
-      const { id = data.cmdId, delay = 0, priority = 0 } = options;
-      const jobOptions = {
-        ...this.#jobOptions,
-        jobId: storedId(id),
-        delay: Math.ceil(delay),
-        priority,
-        ...(metadata && { telemetry: { metadata } }),
-      };
-      await this.#prepare();
-      // What `add` gives is not used: for an id that is taken, it shows data that was not stored.
-      await this.#server
-        .ask((producer) => producer.add(data.command, data, jobOptions))
-        .catch((error) => {
-          throw error instanceof Unreachable ? mayStillRun(error, id) : error;
-        });
-      return this.#handle(jobOptions.jobId);
+      const { inside } = options;
+      const outbox = this.#committing?.outbox;
+      if (inside && !outbox)
+        throw new TypeError(
+          'enqueue: option "inside" needs a commitTable: give one to createQueue',
+        );
+      const making = this.#jobFor(type, context, options);
+      const [job, posted] = await Promise.all([
+        making,
+        inside && outbox?.post(executionOf(inside as Command), making),
+      ]);
+      if (!posted) await this.#intake.add(job);
+      return this.#handle(job.jobId, { posted });
     });
   }
 
   job(id: string): Promise<unknown> {
     return this.#call(async () => {
       if (!isScheduledId(id)) checkId("job", id);
+      // The table comes first, since a job leaves it only once it is on the queue.
+      await this.#committing?.outbox.flush(storedId(id), LOOK_FOR).catch(() => undefined);
       for (const stored of isScheduledId(id) ? [storedId(id), id] : [storedId(id)]) {
         const state = await this.#server.ask((producer) => producer.getJobState(stored));
         if (state !== "unknown") return this.#handle(stored);
@@ -138,9 +142,15 @@ class BullQueue {
       const { state, limit = 100, offset = 0 } = options;
       if (state === undefined) throw new TypeError('jobs: option "state" is required');
       return (await listJobs(this.#server, state, limit, offset)).map((id) =>
-        this.#handle(id, state === "stuck"),
+        this.#handle(id, { wasStuck: state === "stuck" }),
       );
     });
+  }
+
+  unfit(): Promise<unknown> {
+    return this.#call(async () =>
+      (await unfitJobs(this.#server, this.#catalogue)).map((id) => this.#handle(id)),
+    );
   }
 
   schedule(id: string, type: CommandType, context: unknown, when: ScheduleOptions): Promise<void> {
@@ -148,11 +158,11 @@ class BullQueue {
       checkId("schedule", id);
       const repeat = repeatOptionsFor(when, this.#server.bullmq);
       const data = await this.#dataFor("schedule", type, context);
-      await this.#prepare();
+      const opts = await this.#intake.optionsFor(this.#settings.keepFinishedFor);
       await setSchedule(this.#server, id, repeat, {
         name: data.command,
         data,
-        opts: this.#jobOptions,
+        opts,
       });
     });
   }
@@ -170,9 +180,12 @@ class BullQueue {
     const { concurrency = 1, lockDuration = 30_000, maxCrashes = 5, services } = options;
     const { refuseAfter = 60 * 60 * 1000 } = options;
     const { maxPayloadBytes, maxJobBytes, keepFinishedFor, onError } = this.#settings;
+    this.#committing?.table.checkAdapter();
+    void this.#committing?.table.prepare(services);
     this.#workers.push(
       new Worker(this.#server, {
         catalogue: this.#catalogue,
+        commits: this.#committing?.upkeep,
         concurrency,
         lockDuration,
         maxCrashes,
@@ -203,6 +216,14 @@ class BullQueue {
     await this.#server.close();
   }
 
+  async #jobFor(type: CommandType, context: unknown, options: EnqueueOptions): Promise<Enqueued> {
+    const trace = currentTrace();
+    const data = await this.#dataFor("enqueue", type, context);
+    const { id = data.cmdId, delay = 0, priority = 0 } = options;
+    const { keepFinishedFor } = this.#settings;
+    return { jobId: storedId(id), data, delay: Math.ceil(delay), priority, keepFinishedFor, trace };
+  }
+
   async #dataFor(where: string, type: CommandType, context: unknown): Promise<StoredJob> {
     checkCommandType(where, type);
     const name = nameOf(type);
@@ -212,31 +233,24 @@ class BullQueue {
     return { format: FORMAT, command: toSafeName(name), cmdId: v7(), payload };
   }
 
-  /** Comes before the first job is stored, so none has been if it fails. */
-  #prepare(): Promise<void> {
-    this.#prepared ??= this.#server
-      .ask((producer) => noteRetention(producer, this.#settings.keepFinishedFor))
-      .catch((error) => {
-        this.#prepared = undefined;
-        throw error;
-      });
-    return this.#prepared;
-  }
-
-  #handle(id: string, wasStuck = false): Record<keyof Job, unknown> {
-    const job = new RemoteJob(id, this.#server, this.#closing.signal);
+  #handle(
+    id: string,
+    { wasStuck = false, posted }: { wasStuck?: boolean; posted?: Posted | undefined } = {},
+  ): Record<keyof Job, unknown> {
+    const job = new RemoteJob(id, this.#server, this.#closing.signal, this.#catalogue);
+    const ask = (request: () => Promise<unknown>): Promise<unknown> =>
+      this.#call(posted ? () => posted.arrived().then(request) : request);
     return {
       id: publicId(id),
-      outcome: () => this.#call(() => job.outcome()),
-      status: () => this.#call(() => job.status()),
-      cancel: () => this.#call(() => job.cancel()),
-      retry: () => this.#call(() => job.retry(wasStuck)),
+      outcome: () => ask(() => job.outcome()),
+      status: () => ask(() => job.status()),
+      cancel: () => ask(() => job.cancel()),
+      retry: () => ask(() => job.retry(wasStuck)),
     };
   }
 
   #call<Value>(task: () => Promise<Value>): Promise<Value> {
     if (this.#closing.signal.aborted) return Promise.reject(this.#closedError());
-    followJobs();
     const call = task();
     this.#calls.add(call);
     return call.finally(() => this.#calls.delete(call));
@@ -245,11 +259,4 @@ class BullQueue {
   #closedError(): Error {
     return new Error(`The queue ${JSON.stringify(this.#settings.name)} is closed`);
   }
-}
-
-function mayStillRun({ message, cause }: Error, id: string): Error {
-  return new Error(
-    `${message}. The job may still run: to try again safely, enqueue it with { id: ${JSON.stringify(id)} }`,
-    { cause },
-  );
 }

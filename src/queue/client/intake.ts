@@ -1,0 +1,61 @@
+import type { JobsOptions } from "bullmq";
+import { fromSafeName } from "../../text/safe-name.js";
+import { type Server, Unreachable } from "../servers/server.js";
+import type { Enqueued } from "../stored/commit-row.js";
+import { publicId, storedId } from "../stored/job.js";
+import { noteRetention, removalAfter } from "../worker/retention.js";
+
+/** A worker's business faults are outcomes. This is for a completion that the server missed. */
+const INFRASTRUCTURE_RETRIES = { attempts: 100, backoff: { type: "fixed", delay: 1000 } };
+
+/** Puts new jobs on the server. */
+export class Intake {
+  readonly #noted = new Set<number>();
+
+  constructor(private readonly server: Server) {}
+
+  async add(job: Enqueued): Promise<void> {
+    const { jobId, data, delay, priority, keepFinishedFor, trace } = job;
+    const options = {
+      ...(await this.optionsFor(keepFinishedFor ?? Infinity)),
+      jobId,
+      delay,
+      priority,
+      ...(trace && { telemetry: { metadata: trace } }),
+    };
+    try {
+      // What `add` gives is not used: for an id that is taken, it shows data that was not stored.
+      await this.server.ask((producer) => producer.add(data.command, data, options));
+      await this.checkId(job);
+    } catch (error) {
+      throw error instanceof Unreachable ? mayStillRun(error, publicId(jobId)) : error;
+    }
+  }
+
+  /** Rejects if another command's job has the id. One that was made up here needs no request. */
+  async checkId({ jobId, data }: Enqueued): Promise<void> {
+    if (jobId === storedId(data.cmdId)) return;
+    const holder = await this.server.ask((producer) => producer.getJob(jobId));
+    if (!holder || holder.name === data.command) return;
+    const [id, wanted] = [JSON.stringify(publicId(jobId)), fromSafeName(data.command)];
+    throw new Error(
+      `enqueue: ${wanted} cannot have the id ${id}, which a job of ${fromSafeName(holder.name)} has`,
+    );
+  }
+
+  /** The workers are told first for how long such jobs are kept, so none is stored if that fails. */
+  async optionsFor(keepFinishedFor: number): Promise<JobsOptions> {
+    if (!this.#noted.has(keepFinishedFor)) {
+      await this.server.ask((producer) => noteRetention(producer, keepFinishedFor));
+      this.#noted.add(keepFinishedFor);
+    }
+    return { ...INFRASTRUCTURE_RETRIES, removeOnComplete: removalAfter(keepFinishedFor) };
+  }
+}
+
+function mayStillRun({ message, cause }: Error, id: string): Error {
+  return new Unreachable(
+    `${message}. The job may still run: to try again safely, enqueue it with { id: ${JSON.stringify(id)} }`,
+    { cause },
+  );
+}

@@ -1,0 +1,75 @@
+import { drizzleTransaction, knexTransaction, kyselyTransaction } from "behest/transactions";
+import { drizzle } from "drizzle-orm/sqlite-proxy";
+import knex from "knex";
+import KnexOnSqlite from "knex/lib/dialects/sqlite3/index.js";
+import { Kysely, SqliteDialect } from "kysely";
+import initSqlJs from "sql.js";
+import { beforeAll, describe } from "vitest";
+import { startPostgres } from "../../../examples/queue/postgres.js";
+import { hasMariaDb, startMariaDb } from "../../support/mariadb.js";
+import { onMariaDb, onPostgres } from "../../transactions/drivers.js";
+import { commitTableOn } from "./enqueuing.js";
+
+let postgres;
+let mariaDb;
+beforeAll(async () => {
+  [postgres, mariaDb] = await Promise.all([startPostgres(), hasMariaDb() && startMariaDb()]);
+  return () => Promise.all([postgres.stop(), mariaDb?.stop?.()]);
+});
+const url = () => postgres.url;
+
+/** A SQLite in memory. `wrap` is given a function from a statement to its rows. */
+const sqlite = (adapter, wrap, within = (db, work) => db.transaction(work)) => ({
+  adapter,
+  within,
+  holdsAll: true,
+  async open() {
+    const database = new (await initSqlJs()).Database();
+    const rows = (text) => {
+      const [{ columns, values } = { values: [] }] = database.exec(text);
+      return values.map((row) => Object.fromEntries(row.map((value, at) => [columns[at], value])));
+    };
+    return { db: wrap(rows), close: () => database.close() };
+  },
+});
+
+const onSqlite = {
+  Drizzle: sqlite(drizzleTransaction, (rows) =>
+    drizzle(async (text, _, method) => {
+      const found = rows(text).map(Object.values);
+      return { rows: method === "run" ? [] : found };
+    }),
+  ),
+  Knex: sqlite(knexTransaction, (rows) => {
+    const all = (text, _, callback) =>
+      Promise.resolve(text)
+        .then(rows)
+        .then((found) => callback(null, found), callback);
+    class client extends KnexOnSqlite {
+      _driver() {}
+      acquireRawConnection = async () => ({ all });
+      destroyRawConnection = async () => {};
+    }
+    return knex({ client, connection: { filename: ":memory:" }, useNullAsDefault: true });
+  }),
+  Kysely: sqlite(
+    kyselyTransaction,
+    (rows) => {
+      const prepare = (text) => ({ reader: true, all: () => rows(text) });
+      return new Kysely({ dialect: new SqliteDialect({ database: { prepare } }) });
+    },
+    (db, work) => db.transaction().execute(work),
+  ),
+};
+
+describe.each(Object.entries(onPostgres))("%s on PostgreSQL", (_, driver) =>
+  commitTableOn(driver, url, url),
+);
+
+describe.runIf(hasMariaDb()).each(Object.entries(onMariaDb))("%s on MariaDB", (_, driver) =>
+  commitTableOn(driver, () => mariaDb.url, url),
+);
+
+describe.each(Object.entries(onSqlite))("%s on SQLite", (_, driver) =>
+  commitTableOn(driver, url, url),
+);

@@ -1,0 +1,44 @@
+import { appendFileSync, existsSync, writeFileSync } from "node:fs";
+import { Command, Sequence } from "behest";
+
+/** Sends a signal to this process, the first time that any process comes to that point. */
+export function strike({ at, signal = "SIGKILL", diary }, point) {
+  if (at !== point || existsSync(`${diary}.struck`)) return;
+  writeFileSync(`${diary}.struck`, "");
+  process.kill(process.pid, signal);
+}
+
+const note = ({ context }, event) =>
+  appendFileSync(context.diary, `${JSON.stringify({ event })}\n`);
+
+class Charge extends Command {
+  execute() {
+    note(this, "charge");
+  }
+
+  rollback() {
+    note(this, "refund");
+  }
+}
+
+class Credit extends Command.with({ transactional: true }) {
+  async execute() {
+    const { db, queue } = this.services;
+    const { account, sendsReceipt } = this.context;
+    const { rows } = await db.query("insert into credits (account) values ($1) returning id", [
+      account,
+    ]);
+    this.context.creditId = rows[0].id;
+    if (sendsReceipt) await queue.enqueue(Receipt, { diary: this.context.diary }, { inside: this });
+  }
+}
+
+export class Receipt extends Command {
+  execute() {
+    note(this, "receipt");
+  }
+}
+
+export class TopUp extends Sequence.step(Charge).step(Credit) {}
+
+export const commands = [TopUp, Receipt];

@@ -1,0 +1,120 @@
+import { fork } from "node:child_process";
+import { randomUUID } from "node:crypto";
+import { once } from "node:events";
+import { existsSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { configure } from "behest";
+import { pgTransaction } from "behest/transactions";
+import { build } from "esbuild";
+import pg from "pg";
+import { beforeAll, beforeEach, describe, test } from "vitest";
+import { startPostgres } from "../../../examples/queue/postgres.js";
+import { ROOT } from "../../support/programs.js";
+import { afterwards, onEachBackEnd, until } from "../back-ends.js";
+import { commands, TopUp } from "./bank.js";
+
+const program = join(ROOT, `node_modules/.cache/behest-teller-${randomUUID()}.mjs`);
+let database;
+let db;
+
+beforeAll(async () => {
+  [database] = await Promise.all([
+    startPostgres(),
+    build({
+      entryPoints: [join(ROOT, "test/queue/commits/teller.ts")],
+      outfile: program,
+      bundle: true,
+      platform: "node",
+      format: "esm",
+      keepNames: true,
+      external: ["bullmq", "pg", "ioredis"],
+    }),
+  ]);
+  db = new pg.Pool({ connectionString: database.url });
+  await db.query("create table credits (id serial, account text)");
+  return async () => {
+    rmSync(program);
+    await db.end();
+    await database.stop();
+  };
+});
+
+beforeEach(() => configure({ services: { db }, transaction: pgTransaction("db") }));
+
+onEachBackEnd((open) => {
+  /** Starts a process that is to be struck. A worker of this process goes on after it. */
+  async function struck(fate, { sendsReceipt = false, isCall = false } = {}) {
+    const world = open({ commands, commitTable: "commits" });
+    const { name, server, diary, queue, errors } = world;
+    const context = { account: name, diary, sendsReceipt };
+    const job = isCall ? undefined : await queue.enqueue(TopUp, context);
+    const settings = { name, url: server.url, database: database.url, diary, ...fate };
+    const given = JSON.stringify({ ...settings, call: isCall && context });
+    const victim = fork(program, [given], { execArgv: [] });
+    victim.on("message", (message) => errors.push(message));
+    afterwards(() => victim.kill("SIGKILL"));
+    await until(() => existsSync(`${diary}.struck`));
+    queue.work({ lockDuration: 1000, services: { db, queue } });
+    const credits = async () =>
+      (await db.query("select id from credits where account = $1", [name])).rows.map(
+        ({ id }) => id,
+      );
+    return { ...world, job, victim, credits };
+  }
+
+  describe.concurrent("with a commit table", () => {
+    test.for(["before its row", "before COMMIT", "after COMMIT"])(
+      "a step that is killed %s commits once, and its output is that commit's",
+      async (at, { expect }) => {
+        const { job, credits, events } = await struck({ at });
+        const { status, context } = await job.outcome();
+        expect([status, await credits(), events()]).toEqual([
+          "success",
+          [context.creditId],
+          "charge",
+        ]);
+      },
+    );
+
+    test.for(["before its row", "after COMMIT"])(
+      "a worker that is frozen %s adds nothing when it wakes after the job has ended",
+      async (at, { expect }) => {
+        const { job, victim, credits, events } = await struck({ at, signal: "SIGSTOP" });
+        const { context } = await job.outcome();
+        victim.kill("SIGCONT");
+        victim.kill("SIGTERM");
+        await once(victim, "exit");
+        expect([await credits(), events()]).toEqual([[context.creditId], "charge"]);
+      },
+    );
+
+    test("a commit that is in flight is waited for", async ({ expect }) => {
+      const { job, victim, credits, events } = await struck({
+        at: "before COMMIT",
+        signal: "SIGSTOP",
+      });
+      const waiting = `select 1 from pg_stat_activity where wait_event = 'transactionid'
+        and query like '%${Buffer.from(JSON.stringify({ jobId: `job-${job.id}` })).toString("base64")}%'`;
+      await until(async () => (await db.query(waiting)).rowCount > 0);
+      victim.kill("SIGCONT");
+      const { context } = await job.outcome();
+      expect([await credits(), events()]).toEqual([[context.creditId], "charge"]);
+    });
+
+    test("a job that a killed step had enqueued runs once", async ({ expect }) => {
+      const { job, events } = await struck({ at: "after COMMIT" }, { sendsReceipt: true });
+      const { suppressedErrors } = await job.outcome();
+      await until(() => events().includes("receipt"));
+      expect([events(), suppressedErrors]).toEqual(["charge receipt", []]);
+    });
+
+    test("a job outlives a process that dies just after the commit", async ({ expect }) => {
+      const { credits, events } = await struck(
+        { at: "after COMMIT" },
+        { sendsReceipt: true, isCall: true },
+      );
+      await until(() => events().includes("receipt"));
+      expect([(await credits()).length, events()]).toEqual([1, "charge receipt"]);
+    });
+  });
+});
