@@ -4,13 +4,20 @@ import { currentCaller } from "../worker/callers.js";
 import { hasWorker, onEnding } from "../worker/endings.js";
 import type { AwaitedJob, Turn } from "../worker/turn.js";
 
-const FIRST_PAUSE = 3;
 /** A worker of the queue's own tells of the jobs that it ends, so asking early would be wasted. */
-const FIRST_PAUSE_BESIDE_A_WORKER = 100;
+const SHORTEST_PAUSE_BESIDE_A_WORKER = 100;
 const LONGEST_PAUSE = 500;
 
 /** How long a closing worker's job waits for another worker to take the job that it awaits. */
 const PATIENCE = 1000;
+
+/** How many calls of `outcome()` are waiting in this process. */
+let waits = 0;
+
+/** A lone wait is late by a tenth of its length at most. Several ask less often, to spare the server. */
+function pauseAfter(waited: number): number {
+  return Math.min(Math.max(waited / 10, 1) * Math.min(waits, 5), LONGEST_PAUSE);
+}
 
 /** One call of `outcome()`, between the times that it asks the server. */
 export class Waiting implements AwaitedJob {
@@ -21,7 +28,8 @@ export class Waiting implements AwaitedJob {
   readonly #turn: Turn | undefined;
   readonly #isCancellable: boolean;
   readonly #unfollow: (() => void)[];
-  #delay: number;
+  readonly #from = performance.now();
+  readonly #shortestPause: number;
   #hasNews = false;
   #endPause: (() => void) | undefined;
 
@@ -39,7 +47,8 @@ export class Waiting implements AwaitedJob {
       this.outcome ??= outcome;
       wake();
     };
-    this.#delay = hasWorker(server) ? FIRST_PAUSE_BESIDE_A_WORKER : FIRST_PAUSE;
+    waits++;
+    this.#shortestPause = hasWorker(server) ? SHORTEST_PAUSE_BESIDE_A_WORKER : 0;
     this.#turn = caller?.seat.turn;
     this.#isCancellable = !caller?.isCleaningUp;
     this.#unfollow = [onEnding(server, id, hear), onAbort(closing, wake)];
@@ -63,18 +72,19 @@ export class Waiting implements AwaitedJob {
   /** Resolves when it is time to ask again. */
   async pause(): Promise<void> {
     if (!this.#hasNews) {
+      const delay = Math.max(pauseAfter(performance.now() - this.#from), this.#shortestPause);
       let timer: ReturnType<typeof setTimeout> | undefined;
       await new Promise<void>((resolve) => {
         this.#endPause = resolve;
-        timer = setTimeout(resolve, this.#delay);
+        timer = setTimeout(resolve, delay);
       });
       clearTimeout(timer);
     }
     this.#hasNews = false;
-    this.#delay = Math.min(this.#delay * 1.5, LONGEST_PAUSE);
   }
 
   end(): void {
+    waits--;
     for (const unfollow of this.#unfollow) unfollow();
     this.#turn?.awaited.delete(this);
   }
