@@ -4,6 +4,7 @@ import { type Execution, withDescendants } from "../../execution/execution.js";
 import { undoAll } from "../../execution/journal.js";
 import { start } from "../../execution/start.js";
 import { Cancellation, onAbort } from "../../policies/cancellation.js";
+import { lineOf } from "./places.js";
 
 // A step that was running when its worker died may have done its work. Running it again settles that.
 
@@ -45,6 +46,13 @@ export function endBegun(parent: Execution): Promise<unknown> | undefined {
   );
 }
 
+const reruns = new WeakMap<Execution, Execution>();
+
+/** The step that was cut off, if this is a part of running it again to undo it. */
+export function cutOffBehind(execution: Execution): Execution | undefined {
+  return lineOf(execution).flatMap((each) => reruns.get(each) ?? [])[0];
+}
+
 /** Runs a step again, as it was when it was cut off, and undoes it. Tells whether no work is left. */
 export async function runToUndo(cutOff: Execution): Promise<boolean> {
   const { plan, place, undo, workspace } = cutOff;
@@ -56,7 +64,9 @@ export async function runToUndo(cutOff: Execution): Promise<boolean> {
   else again.join(cutOff, { role: "optional", slot: "#again", label: "" });
   again.workspace.keepInput(workspace.input);
   again.resume({ isOpened: false });
+  reruns.set(again, cutOff);
   await start(again);
+  reruns.delete(again);
 
   const { status } = again.outcome;
   if (status !== "success") return status === "failure" && undo.cutOff === "running";

@@ -116,7 +116,7 @@ export class Recorder {
     }
     // Its rollback may have written to its context.
     const saved = capture.one(execution, true);
-    if (execution.undo.work === "undoing") saved.owed = true;
+    if (execution.undo.work === "undoing" || execution.undo.work === "done") saved.owed = true;
     if (!execution.activity.ended && !execution.place.parent && saved.fault?.source === "defect") {
       // No other try will follow, so a takeover goes on with this rollback.
       delete saved.ended;

@@ -5,7 +5,7 @@ import { newId } from "../../execution/id.js";
 import { isBare, isStopped, refuse } from "../../execution/journal.js";
 import type { Pending } from "../../execution/pending.js";
 import { Commits, commitsItself } from "./commits.js";
-import { shield } from "./cut-off.js";
+import { cutOffBehind, shield } from "./cut-off.js";
 import type { JobInput } from "./host.js";
 import type { JobJournal } from "./journal.js";
 import { isCheckpointed, isLive, isUnit } from "./places.js";
@@ -91,8 +91,14 @@ export class Steps {
 
   /** The last moment at which its transaction can be rolled back. It rejects to have that done. */
   async committing(execution: Execution): Promise<void> {
-    if (!isLive(execution)) return;
     const { journal, records } = this;
+    const cutOff = cutOffBehind(execution);
+    if (cutOff) {
+      // No mark is kept of a run that is only to be undone, so a death from here leaves it in doubt.
+      cutOff.undo.cutOffWhile("committingWithNoKey");
+      await journal.append(journal.recorder.undo(cutOff, true), false);
+    }
+    if (!isLive(execution)) return;
     const { commitMarks } = records.host;
     const isRoot = !execution.place.parent;
     // With no table, it is worth keeping what it did only if code runs before its next checkpoint.
