@@ -90,11 +90,14 @@ export function stepAround(
     .sort((first, second) => (second.undoOrder ?? 0) - (first.undoOrder ?? 0));
   const owed = due.find((each) => each.owed);
 
-  if (!owed && (!root?.fault || root.fault.provisional) && !root?.ended) {
-    const { running: _, ...opened } = root ?? ({ name, index: 1 } as SavedCommand);
+  const turned: SavedCommand[] = [];
+  // With an undo left out it must not go forwards either: the work under that key may be gone.
+  if ((!root?.fault || root.fault.provisional) && (!root?.ended || root.running)) {
+    const { running: _, ended: __, ...opened } = root ?? ({ name, index: 1 } as SavedCommand);
     const reason = `${name} was given up: ${message}`;
     const fault = { status: "error", reason, source: "defect", causedBy: 1, thrownBy: 1 } as const;
-    return { update: { commands: [{ ...opened, fault }] }, runsOwnCode: true };
+    turned.push({ ...opened, fault });
+    if (!owed) return { update: { commands: turned }, runsOwnCode: true };
   }
 
   const next = owed ?? (root?.ended ? undefined : due[0]);
@@ -103,9 +106,12 @@ export function stepAround(
     const suppressed = [{ command: name, phase: "onInterrupted", error } as const];
     return { update: { suppressed }, runsOwnCode: false };
   }
-  const { owed: _, ...stuck } = next;
+  const { owed: _, ...stuck } = (next.index === 1 && turned[0]) || next;
   const suppressed = [{ command: next.name, phase: "rollback", error } as const];
-  return { update: { commands: [{ ...stuck, work: "stuck" }], suppressed }, runsOwnCode: true };
+  return {
+    update: { commands: [...turned, { ...stuck, work: "stuck" }], suppressed },
+    runsOwnCode: true,
+  };
 }
 
 /** Makes each undo that failed due again. Format 1 did not keep what one would need. */
