@@ -97,7 +97,7 @@ onEachBackEnd((open) => {
     });
 
     test("one that 0.2 stored is left as it is, and goes on", async () => {
-      const { queue, raw } = open();
+      const { queue, connect, raw } = open();
       const stored = raw();
       clockAt("2030-06-15Z");
       const data = { format: 2, command: "Echo", cmdId: randomUUID(), payload: '{"value":1}' };
@@ -110,9 +110,10 @@ onEachBackEnd((open) => {
         const [due] = await pending(queue);
         await queue.schedule("x", Echo, { value: 1 }, { cron: "0 6 1 * *" });
         expect((await stored.getJobScheduler("x")).template).toEqual(before.template);
-        if (month === "07") queue.work();
-        else await queue.enqueue(Echo);
+        const worker = connect();
+        worker.work();
         expect(await resultOf(queue, due)).toBe(1);
+        await worker.close();
       }
     });
   });
