@@ -23,6 +23,3 @@ export function runAs<Value>(caller: Caller, work: () => Value): Value {
 export function currentCaller(): Caller | undefined {
   return current.getStore();
 }
-
-/** Every job is followed, so this has nothing left to do. */
-export function followJobs(): void {}
