@@ -8,8 +8,6 @@ import { type StoredJob, whyUnreadable } from "../stored/job.js";
 import { unpack } from "../stored/pack.js";
 import { localZone } from "./timing.js";
 
-export { repeatOptionsFor } from "./timing.js";
-
 // BullMQ holds a schedule's next run as a job, and adds the one after when a worker takes that.
 // Setting a schedule deletes that job, due or not, so it is only set when it has changed.
 
