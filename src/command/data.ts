@@ -19,7 +19,7 @@ export function outputOf(execution: Execution): unknown {
 export function keyOf(execution: Execution): string {
   const { activity, outcome, undo } = execution;
   const isClosing = outcome.isFinal && !activity.ended;
-  if (undo.work === "undoing" || (activity.begun && !isClosing)) useKey(execution);
+  if (undo.work === "undoing" || (activity.begun && !isClosing)) useKey(execution, true);
   return idempotencyKeyOf(execution);
 }
 

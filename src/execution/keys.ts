@@ -157,8 +157,8 @@ export class Keys {
 }
 
 /** Notes that a try's work is under its key. */
-export function useKey({ undo, place }: Execution): void {
-  undo.useKey();
+export function useKey({ undo, place }: Execution, isRead = false): void {
+  undo.useKey(isRead);
   const mayMove = place.mayRepeat || place.run.journal;
   if (mayMove && undo.work !== "undoing") place.run.keys.use(place.keyPath, undo.generation);
 }

@@ -96,9 +96,10 @@ export class Undo {
     this.generation = generation;
   }
 
-  useKey(): void {
+  useKey(isRead: boolean): void {
     if (this.work === "undoing") this.undoneBy = "key";
-    else this.usedKey = this.readKey = true;
+    else this.usedKey = true;
+    this.readKey ||= isRead;
   }
 
   useOutput(): void {

@@ -16,7 +16,7 @@ import type { Capture } from "./capture.js";
 import { endBegun } from "./cut-off.js";
 import { noteFields } from "./fields.js";
 import type { JobHost, JobInput } from "./host.js";
-import { isAtEnd, isCheckpointed, isPlaced, isUnit, lineOf } from "./places.js";
+import { isAtEnd, isCheckpointed, isLive, isPlaced, isUnit, lineOf } from "./places.js";
 import { Recorder } from "./recorder.js";
 import type { Records } from "./records.js";
 import { deadlineOver, Rests } from "./rests.js";
@@ -39,12 +39,14 @@ export class JobJournal implements Journal {
   #onParked: (() => void) | undefined;
   #onLateFailure: (() => Promise<void>) | undefined;
   #lingering = 0;
+  /** Whether the root's work has succeeded, so that the job can no longer be cancelled. */
+  #isFinal = false;
   /** The paths that format 2 had parked, and that have ended since. */
   readonly #unparked: string[] = [];
 
   /** In a job that was `givenUp`, the code of its open steps may be what kills workers. */
   constructor(
-    root: Execution,
+    private readonly root: Execution,
     private readonly records: Records,
     private readonly input: JobInput,
     private readonly givenUp: boolean,
@@ -104,7 +106,7 @@ export class JobJournal implements Journal {
     if (remembered) unpark(execution, remembered, !this.input.interrupted);
     noteFields(execution);
     const isOwn = isUnit(execution) || isCheckpointed(execution);
-    if (isOwn) this.ties.tieStep(execution);
+    if (isOwn || (isPlaced(execution) && isLive(execution))) this.ties.tieStep(execution);
     this.#steps.starting(execution);
     return isOwn && !isBare(execution) ? this.records.flush() : undefined;
   }
@@ -234,12 +236,17 @@ export class JobJournal implements Journal {
   /** Adds a record, to be sent with the next that is waited for. */
   add(capture: Capture, advanced: boolean, more?: Update, final?: true): void {
     if (this.lost) return;
+    this.#isFinal = !this.root.outcome.verdict && (final ?? this.#isFinal);
     const update = Object.assign(this.recorder.updateOf(capture), more);
     if (this.#unparked.length > 0)
       update.parked = this.#unparked.splice(0).map((path) => [path, null]);
     const closed = this.#steps.commits.takeClosed(capture.commands);
     if (closed.length > 0) update.closedCommits = closed;
-    this.records.add(update, { finishedSteps: this.recorder.finishedSteps, advanced, final });
+    this.records.add(update, {
+      finishedSteps: this.recorder.finishedSteps,
+      advanced,
+      final: this.#isFinal || undefined,
+    });
   }
 
   append(capture: Capture, advanced: boolean, more?: Update): Promise<void> {

@@ -179,7 +179,15 @@ async function undoOwed(
 ): Promise<void> {
   for (const each of owed.filter(({ isUnsettled }) => isRetried && isUnsettled).reverse()) {
     const mayRun = each.hasRollback && each.undo.cutOff !== "committingWithNoKey";
-    if (!mayRun || journal.lost || !(await runToUndo(each))) continue;
+    if (!mayRun || journal.lost) continue;
+    // Out of its transaction it commits as it goes, so a death in this run must leave it in doubt.
+    const { cutOff = "running", transaction } = each.undo;
+    if (transaction && !each.plan.transactional) {
+      each.undo.cutOffWhile("committingWithNoKey");
+      await journal.append(journal.recorder.undo(each, true), false);
+      each.undo.cutOffWhile(cutOff);
+    }
+    if (!(await runToUndo(each))) continue;
     each.undo.become("undone");
     await journal.undone(each, root);
   }
