@@ -9,6 +9,7 @@ import { drizzle as drizzleOnMysql } from "drizzle-orm/mysql2";
 import { drizzle } from "drizzle-orm/node-postgres";
 import { drizzle as drizzleOnPglite } from "drizzle-orm/pglite";
 import knex from "knex";
+import KnexOnSqlite from "knex/lib/dialects/sqlite3/index.js";
 import { Kysely, MysqlDialect, PostgresDialect, sql } from "kysely";
 import mysql from "mysql2";
 import pg from "pg";
@@ -58,6 +59,20 @@ function mysqlPool(url, wrap, connectionLimit = 5) {
 function knexPool(client, connection, max = 5) {
   const db = knex({ client, connection, pool: { min: 0, max }, log: { warn() {} } });
   return { db, borrowed: () => db.client.pool.numUsed(), close: () => db.destroy() };
+}
+
+/** `rows` is a function from a statement to its rows. */
+export function knexOnSqlite(rows) {
+  const all = (text, _, callback) =>
+    Promise.resolve(text)
+      .then(rows)
+      .then((found) => callback(null, found), callback);
+  class client extends KnexOnSqlite {
+    _driver() {}
+    acquireRawConnection = async () => ({ all });
+    destroyRawConnection = async () => {};
+  }
+  return knex({ client, connection: { filename: ":memory:" }, useNullAsDefault: true });
 }
 
 /** Keeps one connection of a Kysely, as `db.connection()` gives it. */

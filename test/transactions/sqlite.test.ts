@@ -1,11 +1,10 @@
 import { drizzleTransaction, knexTransaction, kyselyTransaction } from "behest/transactions";
 import { drizzle } from "drizzle-orm/sqlite-proxy";
-import knex from "knex";
-import KnexOnSqlite from "knex/lib/dialects/sqlite3/index.js";
 import { Kysely, SqliteDialect, sql } from "kysely";
 import initSqlJs from "sql.js";
 import { describe, expect, test } from "vitest";
 import { sleep } from "../support/commands.js";
+import { knexOnSqlite } from "./drivers.js";
 import { statements } from "./statements.js";
 import { Atomic, atomic, worldOf } from "./world.js";
 
@@ -25,18 +24,7 @@ const drivers = {
   },
   Knex: {
     adapter: knexTransaction,
-    open: opening((rows) => {
-      const all = (text, _, callback) =>
-        Promise.resolve(text)
-          .then(rows)
-          .then((found) => callback(null, found), callback);
-      class client extends KnexOnSqlite {
-        _driver() {}
-        acquireRawConnection = async () => ({ all });
-        destroyRawConnection = async () => {};
-      }
-      return knex({ client, connection: { filename: ":memory:" }, useNullAsDefault: true });
-    }),
+    open: opening(knexOnSqlite),
     query: (db, text) => db.raw(text),
     within: (db, work) => db.transaction(work),
   },

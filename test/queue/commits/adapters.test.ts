@@ -1,13 +1,11 @@
 import { drizzleTransaction, knexTransaction, kyselyTransaction } from "behest/transactions";
 import { drizzle } from "drizzle-orm/sqlite-proxy";
-import knex from "knex";
-import KnexOnSqlite from "knex/lib/dialects/sqlite3/index.js";
 import { Kysely, SqliteDialect } from "kysely";
 import initSqlJs from "sql.js";
 import { beforeAll, describe } from "vitest";
 import { startPostgres } from "../../../examples/queue/postgres.js";
 import { hasMariaDb, startMariaDb } from "../../support/mariadb.js";
-import { onMariaDb, onPostgres } from "../../transactions/drivers.js";
+import { knexOnSqlite, onMariaDb, onPostgres } from "../../transactions/drivers.js";
 import { commitTableOn } from "./enqueuing.js";
 
 let postgres;
@@ -40,18 +38,7 @@ const onSqlite = {
       return { rows: method === "run" ? [] : found };
     }),
   ),
-  Knex: sqlite(knexTransaction, (rows) => {
-    const all = (text, _, callback) =>
-      Promise.resolve(text)
-        .then(rows)
-        .then((found) => callback(null, found), callback);
-    class client extends KnexOnSqlite {
-      _driver() {}
-      acquireRawConnection = async () => ({ all });
-      destroyRawConnection = async () => {};
-    }
-    return knex({ client, connection: { filename: ":memory:" }, useNullAsDefault: true });
-  }),
+  Knex: sqlite(knexTransaction, knexOnSqlite),
   Kysely: sqlite(
     kyselyTransaction,
     (rows) => {

@@ -3,11 +3,9 @@ import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { configure } from "behest";
-import { pgTransaction } from "behest/transactions";
 import { build } from "esbuild";
 import pg from "pg";
-import { beforeAll, beforeEach, describe, test } from "vitest";
+import { beforeAll, describe, test } from "vitest";
 import { startPostgres } from "../../../examples/queue/postgres.js";
 import { ROOT } from "../../support/programs.js";
 import { afterwards, onEachBackEnd, until } from "../back-ends.js";
@@ -39,22 +37,22 @@ beforeAll(async () => {
   };
 });
 
-beforeEach(() => configure({ services: { db }, transaction: pgTransaction("db") }));
-
 onEachBackEnd((open) => {
-  /** Starts a process that is to be struck. A worker of this process goes on after it. */
+  /** Starts a process that is to be struck. Another worker goes on after it. */
   async function struck(fate, { sendsReceipt = false, isCall = false } = {}) {
-    const world = open({ commands, commitTable: "commits" });
+    const world = open({ commands });
     const { name, server, diary, queue, errors } = world;
     const context = { account: name, diary, sendsReceipt };
     const job = isCall ? undefined : await queue.enqueue(TopUp, context);
-    const settings = { name, url: server.url, database: database.url, diary, ...fate };
-    const given = JSON.stringify({ ...settings, call: isCall && context });
-    const victim = fork(program, [given], { execArgv: [] });
-    victim.on("message", (message) => errors.push(message));
-    afterwards(() => victim.kill("SIGKILL"));
+    const start = (more) => {
+      const given = { name, url: server.url, database: database.url, diary, ...more };
+      const teller = fork(program, [JSON.stringify(given)], { execArgv: [] });
+      afterwards(() => teller.kill("SIGKILL"));
+      return teller.on("message", (message) => errors.push(message));
+    };
+    const victim = start({ ...fate, call: isCall && context });
     await until(() => existsSync(`${diary}.struck`));
-    queue.work({ lockDuration: 1000, services: { db, queue } });
+    start({});
     const credits = async () =>
       (await db.query("select id from credits where account = $1", [name])).rows.map(
         ({ id }) => id,
