@@ -133,8 +133,16 @@ onEachBackEnd((open) => {
     }
 
     test("cancel() rejects while no worker can undo the job, and is kept for one that can", async () => {
-      const { queue, job, log } = await deploy((step) => [step("A"), busy(step)], "delayed");
-      await expect(job.cancel()).rejects.toThrow("has not been rolled back");
+      const stepsOf = (step) => [step("A"), busy(step)];
+      const { queue, deployed, job, log, errors } = await deploy(stepsOf, "delayed");
+      const answerTo = (handle) => handle.cancel().catch((error) => error.message);
+      // A queue on the new steps can tell by itself. One on the old has the worker's word.
+      const byNew = answerTo(await deployed.job(job.id));
+      await until(() => errors.length > 0);
+      expect(await Promise.all([byNew, answerTo(job)])).toEqual([
+        expect.stringContaining("has not been rolled back: the steps of Flow have changed"),
+        expect.stringContaining("has not been rolled back: the workers that took it cannot"),
+      ]);
       expect(log).toEqual(["A"]);
       queue.work();
       expect([await job.outcome(), log]).toMatchObject([CANCELLED, ["A", "-A"]]);
