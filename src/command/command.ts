@@ -366,12 +366,16 @@ export abstract class Command<
   }
 
   get children(): readonly Command[] {
-    return commandsOf(executionOf(this).place.children);
+    const { place } = executionOf(this);
+    place.run.journal?.listed?.(executionOf(this));
+    return commandsOf(place.children);
   }
 
   /** The commands of the run, in the order of their indexes. */
   get results(): readonly Command[] {
-    return commandsOf(executionOf(this).place.run.inOrder);
+    const { run } = executionOf(this).place;
+    run.journal?.listed?.(run.root);
+    return commandsOf(run.inOrder);
   }
 
   /** The classes of the steps that were held back. */

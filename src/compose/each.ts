@@ -49,6 +49,7 @@ export function eachStage(where: string, type: CommandType, options: object = {}
     only: type,
     question: inputs,
     key,
+    collect,
     typeOf,
 
     async prepare(sequence, position) {

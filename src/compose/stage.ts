@@ -17,6 +17,8 @@ export interface Stage extends Conditions {
   readonly optional?: boolean | undefined;
   /** The option `key`: a step's own, or a loop's function. */
   readonly key?: StepKey | ((entry: never) => unknown) | undefined;
+  /** The key under which a loop puts what its items wrote. */
+  readonly collect?: string | undefined;
   /** The user's function that steers it, if it has one. */
   readonly question?: Question;
   /** Where one class is picked: each arm, with its key unless it is `otherwise`. */

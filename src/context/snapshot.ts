@@ -8,6 +8,8 @@ const GONE = Symbol();
 
 /** A context's values at one moment. An array of them is several times quicker to fill than a copy. */
 export class Snapshot {
+  /** Tells a getter on a context that it is the library which reads it, and no command. */
+  static isBeingTaken = false;
   #keys: readonly PropertyKey[];
   #values: unknown[];
   /** Once it has shrunk, it is this one with changes: keys and values in turn, in `#values`. */
@@ -19,9 +21,14 @@ export class Snapshot {
     const values = new Array(known.length);
     let count = 0;
     let isKnown = true;
-    for (const key in source) {
-      isKnown &&= known[count] === key;
-      values[count++] = source[key];
+    Snapshot.isBeingTaken = true;
+    try {
+      for (const key in source) {
+        isKnown &&= known[count] === key;
+        values[count++] = source[key];
+      }
+    } finally {
+      Snapshot.isBeingTaken = false;
     }
     this.#keys = isKnown && count === known.length ? known : Object.keys(source);
     lastKeys = this.#keys;

@@ -24,15 +24,18 @@ interface Watcher {
 
 type Setter = ((value: unknown) => void) & { watchers?: Watcher[] };
 
-/** Publishes `key` when it is next written. A setter, since a proxy would break `structuredClone`. */
-export function watchWrite(context: Values, key: string, watcher: Watcher): void {
+/**
+ * Publishes `key` when it is next written, and tells whether it can. A setter, since a proxy would
+ * break `structuredClone`.
+ */
+export function watchWrite(context: Values, key: string, watcher: Watcher): boolean {
   const found = Reflect.getOwnPropertyDescriptor(context, key);
-  if (!found || (found.set as Setter | undefined)?.watchers?.push(watcher)) return;
+  if (!found || (found.set as Setter | undefined)?.watchers?.push(watcher)) return !!found;
   const watchers = [watcher];
   const set: Setter = (value) => {
     Object.defineProperty(context, key, { value, writable: true });
     for (const each of watchers) each.publish(key);
   };
   set.watchers = watchers;
-  if (!found.get) Reflect.defineProperty(context, key, { get: () => found.value, set });
+  return !found.get && Reflect.defineProperty(context, key, { get: () => found.value, set });
 }

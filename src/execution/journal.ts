@@ -52,6 +52,8 @@ export interface Journal {
   cleaningUp?(task: () => unknown): unknown;
   /** Waits for the next attempt, if the run could go on elsewhere. It may `restart` it, and suspend it. */
   delay?(execution: Execution, milliseconds: number, restart: () => Pending): Pending;
+  /** The commands under it have been given to the user's code. */
+  listed?(execution: Execution): void;
   /** So many more steps can run side by side, or so many fewer. */
   addLanes?(count: number): void;
   /** Something is to be undone late, and `undone` resolves when it has been. */

@@ -1,6 +1,7 @@
 import { nameOf } from "../../command/definition.js";
 import type { CommandType } from "../../command/types.js";
 import { positionOf } from "../../compose/position.js";
+import { stagesOf } from "../../compose/stage.js";
 import { branchesAround, outermost } from "../../context/branch.js";
 import { type SharedContext, stateOf, type Values } from "../../context/context.js";
 import type { Held } from "../../context/writes.js";
@@ -9,7 +10,7 @@ import { save } from "../../execution/journal.js";
 import { ROOT_CONTEXT, type SavedCommand, type SavedContext } from "../stored/record.js";
 import { savedFault } from "./faults.js";
 import { changedFields } from "./fields.js";
-import { isLive, isPlaced } from "./places.js";
+import { isLive, isPlaced, lineOf } from "./places.js";
 import type { Screening } from "./screening.js";
 
 /** What the earlier records of a job have said. */
@@ -41,6 +42,8 @@ export class Capture {
   /** What a step that is about to commit has written, and cannot be stored. */
   readonly unwritten: string[] = [];
   readonly #fresh = new Set<SharedContext>();
+  /** The command that the record is about: the first that it saves. */
+  #subject: Execution | undefined;
 
   constructor(
     private readonly ledger: Ledger,
@@ -54,17 +57,25 @@ export class Capture {
   /** A sequence that is between two steps, or above one that is. */
   open(sequence: Execution, withFault: boolean): void {
     const { plan, attempt, place, workspace } = sequence;
-    const context = this.#context(workspace.context);
+    this.#focusOn(this.#subject ?? sequence);
+    const { stage, admitted, answer, firstBad } = positionOf(sequence);
+    // What was stored item by item counts towards maxJobBytes alone.
+    const collect = admitted ? undefined : stagesOf(plan.type)?.[stage - 1]?.collect;
+    if (collect && this.#subject === sequence) {
+      this.screening.screen({ list: workspace.context[collect] }, Infinity);
+    }
     const saved = this.#command(sequence, withFault);
-    saved.context = context;
+    saved.context = this.#context(workspace.context);
     if (workspace.branch) saved.branch = this.#context(workspace.branch.context);
 
-    const { stage, admitted, answer, firstBad } = positionOf(sequence);
     if (stage) saved.stage = stage;
     if (admitted) saved.admitted = true;
     if (firstBad) saved.firstBad = firstBad;
-    if (answer !== undefined && this.#keeps(plan.name, "inputs", answer, true))
-      saved.answer = answer;
+    if (answer !== undefined) {
+      const [why] = this.screening.screen({ inputs: answer }, Infinity);
+      if (why) this.problems.add(`${plan.name}'s ${why}`);
+      else saved.answer = answer;
+    }
     if (attempt.firstChild) saved.after = place.children[attempt.firstChild - 1]?.place.index ?? 0;
     if (attempt.skipped) saved.skipped = attempt.skipped.map(({ type }) => nameOf(type));
   }
@@ -75,8 +86,9 @@ export class Capture {
     flags: Pick<SavedCommand, "begun" | "opened" | "inside" | "slots">,
   ): SavedCommand {
     const { workspace, place, plan } = execution;
+    this.#focusOn(execution);
     const { work, undoOrder, result, output, left, collected, slots, ...state } = save(execution);
-    if (flags.inside) state.found ??= { ...workspace.context };
+    if (flags.inside) state.found ??= this.screening.copy(workspace.context);
     const saved = Object.assign(this.#command(execution, false, state), flags, { unit: true });
     if (execution.hasRollback) saved.undoable = true;
     if (execution.transaction || plan.transactional) saved.databaseUndone = true;
@@ -87,8 +99,11 @@ export class Capture {
   }
 
   /** A step whose transaction is about to commit, as it is once that has. It is in no list of commands. */
-  committed(execution: Execution): SavedCommand {
+  committed(execution: Execution, wrote: Values): SavedCommand {
     const { workspace, attempt, transaction } = execution;
+    this.#focusOn(execution);
+    for (const why of this.screening.screen(wrote)) this.unwritten.push(`the context's ${why}`);
+    this.#changesAround(execution);
     const { databaseUndone, effects, ...state } = save(execution);
     if (attempt.output) state.output = attempt.output;
     const saved = this.#command(execution, false, state);
@@ -128,7 +143,8 @@ export class Capture {
   /** One command as it is now. One that a deadline has left running is saved as ended. */
   one(execution: Execution, withContext = false): SavedCommand {
     const { context, branch } = execution.workspace;
-    const state = save(execution);
+    this.#focusOn(execution);
+    const state: Partial<SavedCommand> = save(execution);
     const isLate = isLeftRunning(execution);
     if (isLate) {
       const { workspace, undo } = execution;
@@ -136,16 +152,17 @@ export class Capture {
       if (undo.found) state.found = { ...undo.found.toContext() };
       this.ledger.late.add(execution);
     } else this.ledger.late.delete(execution);
+    const isUnmerged = execution.place.placement.grouped && !branch?.isMerged;
+    const hasWrites = state.undoOrder || state.found || state.collected;
+    if (withContext || hasWrites || isUnmerged || !execution.place.parent) {
+      state.context = this.#context(context);
+      if (branch) state.branch = this.#context(branch.context);
+    }
     const saved = this.#command(execution, true, state);
     saved.ended = true;
     if (isLate) saved.late = execution.place.mayRepeat ? "mayBeShared" : "own";
     if (this.ledger.dropped.has(execution)) saved.running = true;
-    const isUnmerged = execution.place.placement.grouped && !branch?.isMerged;
-    const hasWrites = saved.undoOrder || saved.found || saved.collected;
-    if (withContext || hasWrites || isUnmerged || !execution.place.parent) {
-      saved.context = this.#context(context);
-      if (branch) saved.branch = this.#context(branch.context);
-    }
+    if (!saved.undoOrder) this.screening.notice(heldBy(execution));
     if (
       saved.undoOrder &&
       !isPlaced(execution) &&
@@ -161,6 +178,37 @@ export class Capture {
     for (const { context, isMerged } of branchesAround(inner)) {
       if (isMerged && this.ledger.contexts.get(context)?.merged === false) this.#context(context);
     }
+  }
+
+  /** Finds what a command may have changed in place, in contexts that the record does not hold. */
+  #changesAround(execution: Execution): void {
+    for (const { workspace } of lineOf(execution)) {
+      this.screening.screen(this.screening.copy(workspace.context), Infinity);
+      if (workspace.input) this.screening.whyNotInput(workspace.input.value);
+    }
+  }
+
+  /** Searches the values that the running loops pass over, and tells whether any has changed. */
+  sweep(root: Execution): boolean {
+    const { screening } = this;
+    const running = withDescendants(root, ({ activity }) => !activity.ended);
+    screening.notice(screening.reach.passedOver(running));
+    return screening.hasChanges;
+  }
+
+  /** The values that follow are those that `execution` could reach. */
+  #focusOn(execution: Execution): void {
+    const { screening } = this;
+    const rounds = screening.reach.roundsAround(execution);
+    const hasListed = rounds.some((round) => screening.reach.hasListed(round));
+    screening.within(hasListed ? [] : rounds);
+    if (hasListed && !this.#subject && screening.seesChanges) {
+      for (const each of execution.place.run.executions) {
+        screening.notice(heldBy(each));
+        screening.notice(Object.values(screening.copy(each.workspace.context)));
+      }
+    }
+    this.#subject ??= execution;
   }
 
   #entry(execution: Execution): SavedCommand {
@@ -183,7 +231,7 @@ export class Capture {
     const isNeeded = Boolean(saved.undoOrder) || !saved.ended;
     const fields = isNeeded && changedFields(execution);
     if (fields) {
-      this.screening.screen(fields);
+      this.screening.screenHeld(fields);
       saved.fields = fields;
     }
     for (const part of ["input", "output", "result"] as const) {
@@ -191,8 +239,8 @@ export class Capture {
       const value = part === "result" ? saved.result : saved[part]?.value;
       if (!this.#keeps(saved.name, part, value, isNeeded)) delete saved[part];
     }
-    // What cannot be stored here was in a context, and has been named there or has left it.
-    for (const values of [saved.found, saved.left]) if (values) this.screening.screen(values);
+    // What cannot be stored here was in a context, and is named there or has left it.
+    for (const values of [saved.found, saved.left]) if (values) this.screening.screenCopy(values);
     if (saved.collected) {
       saved.collected = saved.collected.map((each) => ({
         ...each,
@@ -215,15 +263,16 @@ export class Capture {
     return fault;
   }
 
+  /** An input or an output is parsed from a context, whose size has been checked. */
   #keeps(owner: string, part: string, value: unknown, isNeeded: boolean): boolean {
-    const why = this.screening.whyNot(part, value);
-    if (why && isNeeded) this.problems.add(`${owner}'s ${why}`);
+    const { screening, problems } = this;
+    const limit = part === "output" && problems.size === 0 ? Infinity : undefined;
+    const why =
+      part === "input"
+        ? screening.whyNotInput(value)
+        : screening.screenHeld({ [part]: value }, limit)[0];
+    if (why && isNeeded) problems.add(`${owner}'s ${why}`);
     return !why;
-  }
-
-  /** Leaves out what cannot be stored, and says why. */
-  screen(values: Values): string[] {
-    return this.screening.screen(values);
   }
 
   /** Saves a context and those that it is a branch of, and gives its id. A branch can be saved `asBegun`. */
@@ -237,7 +286,7 @@ export class Capture {
     const state = branch?.save();
     const saved: SavedContext = {
       id,
-      values: this.#screened({ ...(asBegun ? state?.base : context) }),
+      values: this.#screened(asBegun ? { ...state?.base } : this.screening.copy(context)),
     };
     if (branch && state) {
       const { base, merged, published, renames, given, masked } = state;
@@ -264,7 +313,7 @@ export class Capture {
   }
 
   #screened(values: Values): Values {
-    for (const why of this.screening.screen(values)) this.problems.add(`the context's ${why}`);
+    for (const why of this.screening.screenCopy(values)) this.problems.add(`the context's ${why}`);
     return values;
   }
 }
@@ -274,4 +323,9 @@ function isLeftRunning(execution: Execution): boolean {
   const { activity, undo, hasRollback } = execution;
   const isRunning = activity.lateBody !== undefined || (!activity.ended && !isLive(execution));
   return hasRollback && undo.work === "none" && isRunning;
+}
+
+/** What its code has besides the context. */
+function heldBy({ workspace, attempt, command }: Execution): unknown[] {
+  return [workspace.input?.value, attempt.output?.value, attempt.result, ...Object.values(command)];
 }

@@ -105,6 +105,7 @@ export class JobJournal implements Journal {
     // After a crash a timeout starts anew, so that the step which was cut off runs again.
     if (remembered) unpark(execution, remembered, !this.input.interrupted);
     noteFields(execution);
+    this.recorder.reach.enter(execution);
     const isOwn = isUnit(execution) || isCheckpointed(execution);
     if (isOwn || (isPlaced(execution) && isLive(execution))) this.ties.tieStep(execution);
     this.#steps.starting(execution);
@@ -172,13 +173,17 @@ export class JobJournal implements Journal {
     this.#save(sequence);
     // A fault beside a step that has been suspended is for the next turn to roll back, at once.
     if (positionOf(sequence).firstBad && this.wakeAt < Infinity) this.wakeAt = 0;
-    if (this.#mustHandOver()) return this.records.flush().then(() => this.#handOver(sequence));
+    if (this.#mustHandOver()) {
+      this.#sweep();
+      return this.records.flush().then(() => this.#handOver(sequence));
+    }
     if (!goesStraightOn(sequence)) return this.records.flush();
     this.records.flushSoon();
     return undefined;
   }
 
   async undoing(execution: Execution, by: Execution): Promise<void> {
+    this.recorder.reach.enter(execution);
     // Where the fault is in no checkpoint, a takeover would go forwards and not know of this undo.
     if (this.#isSaved(by) || execution.isUnsettled) return;
     await this.append(this.recorder.undo(execution, true), false);
@@ -214,6 +219,10 @@ export class JobJournal implements Journal {
   delay(execution: Execution, milliseconds: number, restart: () => Pending): Pending {
     const mayPark = milliseconds > 0 && (isUnit(execution) || isCheckpointed(execution));
     return mayPark ? this.#delay(execution, milliseconds, restart) : undefined;
+  }
+
+  listed(execution: Execution): void {
+    this.recorder.reach.listed(execution);
   }
 
   addLanes(count: number): void {
@@ -312,6 +321,7 @@ export class JobJournal implements Journal {
 
   /** Storing what is left may tell of a cancellation, which wakes the run. */
   async #parkIfIdle(): Promise<void> {
+    this.#sweep();
     do await this.records.flush();
     while (this.rests.isIdle && this.records.hasUnsent && !this.lost);
     if (!this.rests.isIdle || !this.#onParked) return;
@@ -319,6 +329,11 @@ export class JobJournal implements Journal {
     this.rests.stopClock();
     this.#onParked();
     this.#onParked = undefined;
+  }
+
+  #sweep(): void {
+    const capture = this.recorder.sweep();
+    if (capture) this.add(capture, false);
   }
 
   /** Whether the fault for which `by` rolls back is in a checkpoint. */

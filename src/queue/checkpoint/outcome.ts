@@ -6,13 +6,15 @@ import type { Summary } from "../../outcome/status.js";
 import { errorText } from "../../text/error-text.js";
 import { pack } from "../stored/pack.js";
 import type { SavedSuppression } from "../stored/record.js";
-import { packWithin, prune } from "./storable.js";
+import type { Records } from "./records.js";
+import { Screening } from "./screening.js";
+import { packWithin } from "./storable.js";
 
 /** What `job.outcome()` gives. A value that cannot be stored is left out, and named. */
 export function packedOutcome(
   root: Execution,
   suppressed: readonly SavedSuppression[],
-  limit: number,
+  { writer, host: { maxPayloadBytes: limit } }: Records,
 ): string {
   const outcome: Summary & {
     context: Values;
@@ -30,11 +32,13 @@ export function packedOutcome(
 
   const result: Values = { result: outcome.result };
   if (outcome.metadata) outcome.metadata = { ...outcome.metadata };
+  // What the records hold has been let through already, however large it has grown.
+  const screening = new Screening(writer, limit);
   const problems = [outcome.context, result, outcome.metadata ?? {}].flatMap((each) =>
-    prune(each, limit),
+    screening.screen(each),
   );
   outcome.result = result.result;
-  for (const [, why] of problems) {
+  for (const why of problems) {
     if (outcome.reason?.includes(why)) continue;
     const error = { name: "TypeError", message: `Left out of the outcome: ${why}` };
     outcome.suppressedErrors.push({ command: root.plan.name, phase: "execute", error });

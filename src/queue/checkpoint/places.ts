@@ -1,5 +1,5 @@
 import { positionOf } from "../../compose/position.js";
-import { isLoopAt, loopOf, stagesOf } from "../../compose/stage.js";
+import { isLoopAt, stagesOf } from "../../compose/stage.js";
 import type { Execution } from "../../execution/execution.js";
 import { isStepSlot } from "../stored/record.js";
 
@@ -34,11 +34,6 @@ export function isFinishedStep(step: Execution): boolean {
   if (!activity.ended || outcome.verdict || !place.parent || !isPlaced(step)) return false;
   const isUnit = !plan.steps || plan.transactional;
   return isUnit && lineOf(place.parent).every((each) => !each.plan.transactional);
-}
-
-/** Whether it is an item of a loop, or under one. */
-export function isInLoop(execution: Execution): boolean {
-  return lineOf(execution).some((each) => loopOf(each) !== undefined);
 }
 
 export function isAtEnd(sequence: Execution): boolean {

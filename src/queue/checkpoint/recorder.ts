@@ -18,7 +18,8 @@ import {
 } from "../stored/record.js";
 import { Capture, Ledger } from "./capture.js";
 import { changedFields, mayHidePrivateState } from "./fields.js";
-import { isCheckpointed, isFinishedStep, isInLoop, isLooping, isUnit, lineOf } from "./places.js";
+import { isCheckpointed, isFinishedStep, isUnit, lineOf } from "./places.js";
+import { Reach } from "./reach.js";
 import type { Records } from "./records.js";
 import { Screening } from "./screening.js";
 import { prune } from "./storable.js";
@@ -37,7 +38,7 @@ interface Backlog {
 /** Works out what each record of a run must hold: only what has changed since the last. */
 export class Recorder {
   readonly ledger = new Ledger();
-  readonly #screening: Screening;
+  readonly reach = new Reach();
   readonly #backlogs = new Map<Execution, Backlog>();
   /** The state in which each was saved whose work a later try may take over. */
   readonly #standing = new Map<Execution, Work>();
@@ -53,7 +54,7 @@ export class Recorder {
     private readonly root: Execution,
     private readonly records: Records,
   ) {
-    this.#screening = new Screening(records.writer, records.host.maxPayloadBytes);
+    root.lookThrough(this.reach.lens);
     this.ledger.note(outermost(root.workspace.context), ROOT_CONTEXT);
   }
 
@@ -95,8 +96,7 @@ export class Recorder {
     const { position, ended } = this.#backlogOf(sequence);
     const hasMoved = position !== positionText(sequence);
     const advanced = hasMoved || ended.some(({ place }) => isStepSlot(place.slot));
-    const isInsideLoop = isInLoop(sequence) || (isLooping(sequence) && !hasMoved);
-    const capture = this.#capture(isInsideLoop, false);
+    const capture = this.#capture(false);
     for (const each of lineOf(sequence)) {
       // A fault above is saved once the steps in flight have ended, unless they cannot be saved.
       capture.open(each, each === sequence || each.outcome.verdict?.source === "defect");
@@ -107,7 +107,7 @@ export class Recorder {
 
   /** One command whose work is being undone. A record in mid-step must hold its way to the root. */
   undo(execution: Execution, isMidStep: boolean): Capture {
-    const capture = this.#capture(isInLoop(execution), isMidStep);
+    const capture = this.#capture(isMidStep);
     for (const above of lineOf(execution).slice(1)) capture.running(above);
     if (execution.undo.work === "stuck") this.#standing.set(execution, "stuck");
     if (isCheckpointed(execution)) {
@@ -135,7 +135,7 @@ export class Recorder {
 
   /** A unit, or a child inside one, whose code is about to run. */
   begun(execution: Execution): Capture {
-    const capture = this.#capture(isInLoop(execution), true, false);
+    const capture = this.#capture(true, false);
     this.#begin(capture, execution);
     return capture;
   }
@@ -145,7 +145,7 @@ export class Recorder {
     execution: Execution,
     about: Omit<SavedCommit, "finished"> | undefined,
   ): { capture: Capture; commit: SavedCommit | undefined } {
-    const capture = this.#capture(isInLoop(execution), true, about !== undefined);
+    const capture = this.#capture(true, about !== undefined);
     const saved = Object.assign(this.#begin(capture, execution), {
       cutOff: isKeyed(execution) ? "committing" : "committingWithNoKey",
       unsure: true,
@@ -153,9 +153,7 @@ export class Recorder {
     delete saved.databaseUndone;
     if (!about) return { capture, commit: undefined };
 
-    capture.screen({ ...execution.workspace.context });
-    for (const why of capture.screen(about.wrote)) capture.unwritten.push(`the context's ${why}`);
-    const finished = capture.committed(execution);
+    const finished = capture.committed(execution, about.wrote);
     // The code that called it will want its result.
     const hasLostResult = execution.attempt.result !== undefined && !("result" in finished);
     if (hasLostResult && !isUnit(execution)) capture.unwritten.push("its result");
@@ -164,7 +162,7 @@ export class Recorder {
 
   /** A child inside a unit, whose last try is over. */
   finished(child: Execution): Capture {
-    const capture = this.#capture(isInLoop(child), true, false);
+    const capture = this.#capture(true, false);
     capture.one(child, true);
     return capture;
   }
@@ -179,7 +177,7 @@ export class Recorder {
   }
 
   nothing(): Capture {
-    return this.#capture(false, true, false);
+    return this.#capture(true, false);
   }
 
   /** A command that waits for its time. A unit goes on past its opening hooks, if it can be saved whole. */
@@ -187,10 +185,7 @@ export class Recorder {
     const { parent, children } = execution.place;
     if (!isUnit(execution)) return this.checkpoint(execution).capture;
     const opened = this.#canReopen(execution);
-    const capture =
-      opened && parent
-        ? this.checkpoint(parent).capture
-        : this.#capture(isInLoop(execution), !opened);
+    const capture = opened && parent ? this.checkpoint(parent).capture : this.#capture(!opened);
     this.#begun.delete(execution);
     if (opened && !this.#opened.has(execution))
       this.#opened.set(execution, execution.attempt.slots ?? []);
@@ -199,9 +194,16 @@ export class Recorder {
     return capture;
   }
 
+  /** What a loop has changed through a variable outside the run, which no getter tells of; if anything. */
+  sweep(): Capture | undefined {
+    if (!this.reach.isWatching) return undefined;
+    const capture = this.#capture(true);
+    return capture.sweep(this.root) ? capture : undefined;
+  }
+
   /** The run as it has ended. */
   ending(): Capture {
-    const capture = this.#capture(false, false);
+    const capture = this.#capture(false);
     capture.ended(this.root);
     return capture;
   }
@@ -275,12 +277,17 @@ export class Recorder {
     }
   }
 
-  #capture(isInLoop: boolean, isMidStep: boolean, seesChanges = true): Capture {
+  #capture(isMidStep: boolean, seesChanges = true): Capture {
     const { host } = this.records;
     const isKnown = (type: CommandType): boolean =>
       host.catalogue.finds(type, (error) => host.report(error));
-    this.#screening.beginRecord(isInLoop, seesChanges);
-    return new Capture(this.ledger, this.#screening, isKnown, isMidStep);
+    const screening = new Screening(
+      this.records.writer,
+      host.maxPayloadBytes,
+      seesChanges,
+      this.reach,
+    );
+    return new Capture(this.ledger, screening, isKnown, isMidStep);
   }
 
   #backlogOf(sequence: Execution): Backlog {

@@ -201,7 +201,7 @@ async function endingOf({ root, journal, records }: JobRun): Promise<Ended> {
   const suppressed = [...records.checkpoint.suppressed, ...suppressedIn(root)];
   return {
     kind: "ended",
-    outcome: packedOutcome(root, suppressed, records.host.maxPayloadBytes),
+    outcome: packedOutcome(root, suppressed, records),
     status: root.outcome.status,
     stuck: stuck.length > 0,
     finishedSteps: journal.recorder.finishedSteps,

@@ -1,5 +1,6 @@
 import { whyUnstorable } from "../../codec/codec.js";
 import type { Values } from "../../context/context.js";
+import { describe } from "../../outcome/exception.js";
 import { pack } from "../stored/pack.js";
 
 /** A key that cannot be stored, and why, in words that name it. */
@@ -36,11 +37,20 @@ export function prune(values: Values, limit: number): Problem[] {
   let size = sizeOf(values);
   for (const [key, own] of sizes.sort((first, second) => second[1] - first[1])) {
     if (size <= limit) break;
-    drop(
-      key,
-      `${JSON.stringify(key)} takes the payload to ${size} bytes, past maxPayloadBytes (${limit})`,
-    );
+    drop(key, tooLarge(key, size, limit));
     size -= own;
   }
   return problems;
+}
+
+export function tooLarge(key: string, size: number, limit: number): string {
+  return `${JSON.stringify(key)} takes the payload to ${size} bytes, past maxPayloadBytes (${limit})`;
+}
+
+/** Says what is wrong with a value that has `thrown` when it was read to be stored. */
+export function unstorable(key: string, value: unknown, thrown: unknown): string {
+  const why =
+    whyUnstorable(key, value) ??
+    `${JSON.stringify(key)} cannot be read (${describe(thrown).message})`;
+  return `${why}, which cannot be stored`;
 }

@@ -12,10 +12,12 @@ import { pack, unpack } from "./pack.js";
 //   #               the object with that id.
 //   @               the piece with that number, read in its place.
 //   +               several members at once.
+//   =               members of the object with that id: where they start, and how many.
 //
 // `pieces` are numbered on from those of earlier records, so text that recurs is stored once.
-// `changes` are pairs of an id and what that object has become. A fourth element is the key of a
-// commit, without which they do not count.
+// Each of the `changes` is an id and what that object has become. If two numbers follow, it keeps so
+// many members at its start and at its end, and those given stand between. A record's fourth
+// element is the key of a commit, without which its changes do not count.
 
 export type Kind = "o" | "n" | "a" | "m" | "s" | "x";
 
@@ -25,22 +27,57 @@ export interface Shape {
   readonly members: readonly unknown[];
 }
 
-export function shapeOf(value: object, kind = kindOf(value)): Shape {
-  if (kind === "x") return { kind, members: [packOne(value)] };
-  if (kind === "a" || kind === "s") return { kind, members: [...(value as Iterable<unknown>)] };
-  const members: unknown[] = [];
-  if (kind === "m")
-    for (const [key, each] of value as Map<unknown, unknown>) members.push(key, each);
-  else
-    for (const key of Object.keys(value))
-      members.push(key, (value as Record<string, unknown>)[key]);
-  return { kind, members };
+/** An object as it was last written. */
+export interface Written {
+  readonly id: number;
+  readonly object: object;
+  shape: Shape;
+  /** Its last change hangs on a commit, so a reader may have other members from here on. */
+  doubtFrom: number | undefined;
+  /** The last survey that met it, and the objects among its members, once one has looked them up. */
+  survey: number;
+  inner: Written[] | undefined;
 }
 
-export function kindOf(value: object): Kind {
-  const kind = KINDS.get(Object.getPrototypeOf(value)) ?? "x";
-  const hasHoles = kind === "a" && Object.keys(value).length < (value as unknown[]).length;
-  return hasHoles ? "x" : kind;
+/** Longer text becomes a piece. */
+export const SHORT = 128;
+/** Deeper objects are packed whole, which keeps the stack short. */
+export const DEEPEST = 200;
+
+export function writtenAs(id: number, object: object, shape: Shape): Written {
+  return { id, object, shape, doubtFrom: undefined, survey: 0, inner: undefined };
+}
+
+/** `Object.is`, which is a call where this is mostly one comparison. */
+export function isSame(first: unknown, second: unknown): boolean {
+  return (first === second && first !== 0) || Object.is(first, second);
+}
+
+export function isObject(value: unknown): value is object {
+  return typeof value === "object" && value !== null;
+}
+
+/** It throws on an object that must be packed, and cannot be. */
+export function shapeOf(value: object, isPacked = false): Shape {
+  const kind = isPacked ? undefined : KINDS.get(Object.getPrototypeOf(value));
+  if (kind === "s") return { kind, members: [...(value as Set<unknown>)] };
+  if (kind === "a") {
+    const members = Object.values(value);
+    if (isDense(value as unknown[], members)) return { kind, members };
+  } else if (kind) {
+    const members: unknown[] = [];
+    if (kind === "m")
+      for (const [key, each] of value as Map<unknown, unknown>) members.push(key, each);
+    else for (const key of Object.keys(value)) members.push(key, value[key as never]);
+    return { kind, members };
+  }
+  return { kind: "x", members: [packOne(value)] };
+}
+
+/** Whether it has no hole and no named key. Listing its keys would make a string of each. */
+function isDense(list: unknown[], values: unknown[]): boolean {
+  if (values.length !== list.length) return false;
+  return !list.includes(undefined) || Object.keys(list).at(-1) === `${list.length - 1}`;
 }
 
 const KINDS = new Map<object | null, Kind>([
