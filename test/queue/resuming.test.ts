@@ -60,7 +60,7 @@ onEachBackEnd((open) => {
   }
 
   test("a crash just before any record leaves the world as no crash would", async () => {
-    const options = { seed: 7, numRuns: 12, undosWrite: false };
+    const options = { seed: 7, numRuns: 14, undosWrite: false };
     const resumed = await withRandomJobs(options, async (whole, lines, resume) => {
       for (const [number, { at }] of lines.slice(1).entries()) {
         const rest = await resume(number);
