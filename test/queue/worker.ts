@@ -1,11 +1,21 @@
 import { configure } from "behest";
 import { createQueue } from "behest/queue";
 import { commands } from "./commands.js";
+import { transaction } from "./shop/database.js";
+import { releases } from "./shop/releases.js";
 
-const { name, url, ...options } = JSON.parse(process.argv[2]);
+const { name, url, shop, ...options } = JSON.parse(process.argv[2]);
 configure({ transaction: (_, work) => work({}), onSuppressedError() {} });
 
-const queue = createQueue({ name, url, commands, onError: (error) => process.send(error.message) });
+if (shop) {
+  const { default: pg } = await import("pg");
+  const db = new pg.Pool({ connectionString: shop.database, max: 20 });
+  configure({ transaction, services: { db } });
+}
+
+const classes = shop ? releases[shop.release] : { commands };
+const onError = (error) => process.send(error.message);
+const queue = createQueue({ name, url, ...classes, onError });
 queue.work({ ...options, services: { queue } });
 process.once("SIGTERM", async () => {
   await queue.close();
