@@ -9,5 +9,5 @@ export interface Addresses {
 }
 
 export function shopQueue({ name, queueUrl }: Addresses): Queue {
-  return createQueue({ name, url: queueUrl, commands: [Checkout] });
+  return createQueue({ name, url: queueUrl, commands: [Checkout], commitTable: "behest_commits" });
 }
