@@ -27,8 +27,8 @@ async function cancelled(shop, Flow, script) {
 }
 
 async function givenUp(shop, Flow, event) {
-  const job = await shop.enqueue(Flow, { [event]: ["hang", "hang"] });
-  for (const time of [1, 2]) {
+  const job = await shop.enqueue(Flow, { [event]: ["hang", "hang", "hang"] });
+  for (const time of [1, 2, 3]) {
     await shop.killAt(event, time);
     await shop.start();
   }
@@ -169,14 +169,14 @@ const cutOffSteps = {
   },
   async "a cancellation refunds a step of a sequence's second attempt"(shop) {
     const job = await cancelled(shop, flows.TriedTwice, { ship: ["throw"], charge: [0, "hang"] });
-    await expectEnd(shop, job, "error", 0);
+    await expectRefunded(shop, job, "error");
   },
   async "a cancellation refunds a step of a nested sequence"(shop) {
-    await expectEnd(shop, await cancelled(shop, flows.Nested, { charge: ["hang"] }), "error", 0);
+    await expectRefunded(shop, await cancelled(shop, flows.Nested, { charge: ["hang"] }), "error");
   },
   async "a cancellation refunds each item that was under way"(shop) {
     const job = await cancelled(shop, flows.Instalments, { charge: ["hang", "hang"] });
-    await expectEnd(shop, job, "error", 0);
+    await expectRefunded(shop, job, "error");
   },
   async "a cancellation charges nobody whose step had not begun"(shop) {
     await expectEnd(shop, await cancelled(shop, flows.Nested, { check: ["hang"] }), "error", 0);

@@ -6,7 +6,9 @@ import { onEachBackEnd } from "../back-ends.js";
 import { entriesOf, standingCharges } from "./ledger.js";
 import { releases } from "./releases.js";
 
-const soon = (condition) => vi.waitUntil(condition, { timeout: 40_000, interval: 50 });
+const WORKER = { concurrency: 100, lockDuration: 3000, maxCrashes: 3, refuseAfter: 500 };
+
+const soon = (condition) => vi.waitUntil(condition, { timeout: 40_000, interval: 200 });
 
 /**
  * Makes a test of each story, on each back end. A takeover takes seconds, so the stories run at once
@@ -40,7 +42,7 @@ function tell(stories, world, database) {
   let worker;
   const start = (release = "before") => {
     const shop = { release, database: database.url };
-    worker = world.startWorker({ shop, concurrency: 100, maxCrashes: 2, refuseAfter: 500 });
+    worker = world.startWorker({ shop, ...WORKER });
   };
   const kill = () => worker.kill("SIGKILL") && once(worker, "exit");
   start();
