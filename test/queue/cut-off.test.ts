@@ -29,7 +29,9 @@ async function cancelled(shop, Flow, script) {
 async function givenUp(shop, Flow, event) {
   const job = await shop.enqueue(Flow, { [event]: ["hang", "hang", "hang"] });
   for (const time of [1, 2, 3]) {
-    await shop.killAt(event, time);
+    // On a busy machine a lock may run out, which counts as a death too.
+    await shop.soon(async () => shop.entries(event).length >= time || (await shop.restOf(job)));
+    await shop.kill();
     await shop.start();
   }
   return job;

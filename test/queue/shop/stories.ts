@@ -59,6 +59,12 @@ function tell(stories, world, database) {
   );
 }
 
+/** The state in which a job has come to rest, if it has. */
+async function restOf(job) {
+  const { state } = await job.status();
+  return ["finished", "stuck", "refused"].includes(state) && state;
+}
+
 function shopOf(world, ledger, { pool }) {
   const entries = (event) => entriesOf(ledger, event);
   const reach = (event, times = 1) => soon(() => entries(event).length >= times);
@@ -71,12 +77,9 @@ function shopOf(world, ledger, { pool }) {
       await reach(event, times);
       await world.kill();
     },
-    /** The state in which a job comes to rest. */
-    endOf: (job) =>
-      soon(async () => {
-        const { state } = await job.status();
-        return ["finished", "stuck", "refused"].includes(state) && state;
-      }),
+    soon,
+    restOf,
+    endOf: (job) => soon(() => restOf(job)),
     charges: () => standingCharges(ledger),
     credits: async () =>
       (await pool.query("select from credits where ledger = $1", [ledger])).rowCount,
