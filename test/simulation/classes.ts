@@ -1,6 +1,6 @@
 import { Command, failure, Procedure, Sequence } from "behest";
 import { entryOf, KEYS, nameOf } from "./entries.js";
-import { listFor } from "./lists.js";
+import { latestList, listFor } from "./lists.js";
 import { readAfter, readBefore, readCollected } from "./readings.js";
 import { idKey, itemKey, markKey, pickClass, receiptKey, schemaOf, stepClass } from "./steps.js";
 
@@ -12,7 +12,7 @@ export function classOf(node) {
   return classes.get(node);
 }
 
-function policiesOf({ retry, timeout, transactional }) {
+function policiesOf({ retry, timeout, transactional, isWrapped }) {
   const { onAnyFault, asksDelay, ...times } = retry ?? {};
   if (asksDelay) times.delay = async ({ attempt }) => (attempt === 2 ? undefined : retry.delay);
   const on = onAnyFault ? (command) => command.isBad() : undefined;
@@ -20,12 +20,21 @@ function policiesOf({ retry, timeout, transactional }) {
     ...(retry && { retry: { ...times, on } }),
     ...(timeout && { timeout }),
     ...(transactional && { transactional }),
+    ...(isWrapped && { use: [(_, next) => next()] }),
   };
 }
 
 function extend(Base, node) {
   class Extended extends Base {
-    static commandName = node.work ?? node.kind;
+    static commandName = node.name ?? node.work ?? node.kind;
+  }
+  if (node.hasHooks) {
+    for (const hook of ["onBeforeExecution", "onAfterExecution"]) {
+      Extended.prototype[hook] = async function () {
+        await this.services.world.travel();
+        this.services.world.note(`${hook} of ${node.name}`);
+      };
+    }
   }
   if (node.forbiddenBy) Extended.prototype[node.forbiddenBy] = () => failure("forbidden");
   if (node.hasRollback) Extended.prototype.rollback = () => {};
@@ -36,7 +45,7 @@ function forStep(node) {
   const { work, slot, style, heedsSignal, undoBy, undoStyle } = node;
   const Shared = stepClass(work, slot, style, heedsSignal, undoBy, undoStyle);
   const policies = policiesOf(node);
-  const isPlain = Object.keys(policies).length === 0 && !node.forbiddenBy;
+  const isPlain = Object.keys(policies).length === 0 && !node.forbiddenBy && !node.name;
   return isPlain ? Shared : extend(Shared.with(policies), node);
 }
 
@@ -45,14 +54,15 @@ function forGroup(node) {
   const options = { input: schemaOf(node.style, from), ...policiesOf(node) };
   const members = node.members.map((member, at) => {
     const to = itemKey(member.node.slot);
-    const itemOf = (context) => `${nameOf(context[from])}.${at + 1}`;
+    const { number = at + 1 } = member;
+    const itemOf = (context) => `${nameOf(context[from])}.${number}`;
     return {
       ...member,
       at,
       type: classOf(member.node),
-      Pick: pickClass(from, to, at + 1),
+      Pick: pickClass(from, to, number),
       input: (context, tries = 0) => entryOf(member.form, to, itemOf(context), tries),
-      key: KEYS[member.keyedBy]?.(at + 1),
+      key: KEYS[member.keyedBy]?.(number),
       id: idKey(member.node.slot),
       receipt: receiptKey(member.node.slot),
       read: member.read || member.renamed,
@@ -127,7 +137,11 @@ const CHAINS = {
         ...(keyedBy && { key }),
       })
       .compute((context, group) => {
-        const { places } = group.services.world.lists.findLast((list) => list.group === group);
+        const { places } = latestList(
+          group.services.world,
+          nameOf(context[itemKey(node.slot)]),
+          group,
+        );
         readCollected(group, places, context[receipt]);
       });
   },

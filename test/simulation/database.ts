@@ -35,10 +35,17 @@ export class Connection {
     return world.undo(item, () => {
       const row = world.find(id);
       const pending = this.inTransaction && this.#writes.findLast((write) => write.row === row);
-      if (row?.item === item && (pending || row).stands) this.#write(row, false);
-      else world.misuses.push(`the undo of ${item} deletes ${id}, which is not its row or is gone`);
+      if (row?.item !== item) world.misuses.push(`the undo of ${item} deletes ${id}`);
+      else if ((pending || row).stands) this.#write(row, false);
+      else world.repeated(`the undo of ${item} deletes ${id}, which is gone`);
       world.note(`${id} is deleted`);
     });
+  }
+
+  /** Writes a row of the library's own, which is no effect of the flow. */
+  async put(row) {
+    await this.world.travel();
+    this.#write(row, true);
   }
 
   #write(row, stands) {

@@ -129,7 +129,7 @@ export function describeFlow(node, item = "order", link = {}) {
     .filter(([, value]) => value)
     .map(([key, value]) => (value === true ? key : `${key} ${JSON.stringify(value)}`));
   const below = members.flatMap(({ node, ...link }, at) =>
-    describeFlow(node, `${item}.${at + 1}`, link),
+    describeFlow(node, `${item}.${link.number ?? at + 1}`, link),
   );
   const line = `${item} ${kind ?? work}: ${details.join(", ").replaceAll('"', "")}`;
   return [line, ...below.map((each) => `  ${each}`)];

@@ -1,7 +1,7 @@
 import { claimsOf, isExplained } from "./claims.js";
 import { hasChanged, hasKeptLength, isInDoubt, warnedLoops } from "./lists.js";
 
-const WITHOUT_CLEANUP = ["Charge", "ChargeByKey", "Tip"];
+export const WITHOUT_CLEANUP = ["Charge", "ChargeByKey", "Tip"];
 
 /** What is wrong with the world, given the outcome that the caller saw, as sentences. */
 export function judge({ flow, root, world, suppressed }) {
@@ -79,7 +79,7 @@ function compare({ work, kept, isForbidden }, effects, failedUndos) {
  * A step without cleanup cannot undo a charge that it was never told of; the fault of that try names it. A later
  * try that succeeds must have taken the charge over, unless its key had been spent by a refund.
  */
-function isUnknowable(charge, effects, kept) {
+export function isUnknowable(charge, effects, kept) {
   if (charge.replies > 0) return false;
   return !kept || effects.some(({ key, stands }) => key === charge.key && !stands);
 }

@@ -33,6 +33,12 @@ export function listFor(group, node, item) {
   return { places, tries };
 }
 
+/** A job that has gone on in another worker has another command for the loop. */
+export function latestList({ lists }, item, group) {
+  const all = lists.filter((list) => list.item === item);
+  return all.findLast((list) => list.group === group) ?? all.at(-1);
+}
+
 const listsOf = ({ lists }, item) =>
   lists.filter((list) => list.item === item).map(({ places }) => places);
 

@@ -17,7 +17,8 @@ export function readBefore(group, context, { at, node }) {
 
 export function readAfter(group, context, { at, node }) {
   const { world } = group.services;
-  const reading = readingOf(world, group, at);
+  // A job that has gone on in another worker has another command for the group.
+  const reading = readingOf(world, group, at) ?? {};
   reading.after = valuesOf(context, node);
   reading.undone = idsIn(reading.after).flatMap((id) => world.undoneWrites(id));
   world.note(`a later step reads ${show(reading.after)}`);

@@ -26,7 +26,14 @@ export class Provider {
   }
 
   async request(item, key, signal) {
-    const effect = await heeding(signal, () => this.#serve(item, key));
+    const { awaited } = this.world;
+    let effect;
+    awaited.push(key);
+    try {
+      effect = await heeding(signal, () => this.#serve(item, key));
+    } finally {
+      awaited.splice(awaited.indexOf(key), 1);
+    }
     effect.replies++;
     this.world.note(`the reply ${effect.id} reaches ${item}`);
     return effect.id;
@@ -55,7 +62,7 @@ export class Provider {
     const refund = () => {
       const charge = world.find(id);
       if (charge?.item !== item) world.misuses.push(`the undo of ${item} refunds ${id}`);
-      else if (++charge.refunds > charge.replies) world.misuses.push(`${id} is refunded twice`);
+      else if (++charge.refunds > charge.replies) world.repeated(`${id} is refunded twice`);
       if (charge) charge.stands = false;
       world.note(`${id} is refunded`);
     };
@@ -80,29 +87,34 @@ export class Provider {
   }
 }
 
-/** Knows no keys, so each request holds one more. It may be slow, but its replies arrive. */
+/** A request with no key holds one more. It may be slow, but its replies arrive. */
 export class Stock {
   constructor(world) {
     this.world = world;
   }
 
   /** Gives `undefined` when there is none left. */
-  async hold(item, signal) {
+  async hold(item, signal, key) {
     const { world } = this;
     await world.reach("stock", item);
     signal?.throwIfAborted();
-    if (world.isUnlucky()) return world.note(`${item} is out of stock`);
-    const { id } = world.make("hold", item);
+    const held = key && world.effects.find((each) => each.key === key && each.stands);
+    if (held && held.item !== item) world.misuses.push(`${held.item} and ${item} share ${key}`);
+    if (!held && world.isUnlucky()) return world.note(`${item} is out of stock`);
+    const hold = held || world.make("hold", item, { key, replies: 0, releases: 0 });
     await world.travel();
-    return id;
+    hold.replies++;
+    return hold.id;
   }
 
+  /** Each try that was told of a hold may release it once. */
   release(item, id) {
     const { world } = this;
     return world.undo(item, () => {
       const hold = world.find(id);
-      if (hold?.item === item && hold.stands) hold.stands = false;
-      else world.misuses.push(`the undo of ${item} releases ${id}, which it does not hold`);
+      if (hold?.item !== item) world.misuses.push(`the undo of ${item} releases ${id}`);
+      else if (++hold.releases > hold.replies) world.repeated(`${id} is released twice`);
+      if (hold) hold.stands = false;
       world.note(`${id} is released`);
     });
   }

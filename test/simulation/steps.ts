@@ -45,7 +45,7 @@ const UNDOS = {
 export const UNDO_STYLES = Object.keys(UNDOS);
 
 /** Succeeds before the request is sent, so that its undo covers a reply that never comes. */
-class OpenPayment extends Command {
+export class OpenPayment extends Command {
   execute() {
     this.item = this.input.item;
     return this.idempotencyKey;
@@ -79,6 +79,10 @@ function announce(step, id) {
 const WORK = {
   Reserve: {
     make: (step, item, signal) => step.services.stock.hold(item, signal),
+    undo: (step, item, id) => step.services.stock.release(item, id),
+  },
+  ReserveByKey: {
+    make: (step, item, signal) => step.services.stock.hold(item, signal, step.idempotencyKey),
     undo: (step, item, id) => step.services.stock.release(item, id),
   },
   /** Does nothing about a reply that never comes: its own fault is all that tells of it. */
@@ -128,6 +132,13 @@ const WORK = {
   },
 };
 
+/** Where a `rollback()` may look for what its step has made. */
+const RECALLS = {
+  output: (step, id) => step.output[id],
+  result: (step) => step.result,
+  field: (step) => step.made,
+};
+
 /** One class serves every step that has these traits. */
 export const stepClass = cached((work, slot, style, heedsSignal, undoBy, undoStyle) => {
   const { options, make, leaves, undo, cleanUp, mayDecline } = WORK[work];
@@ -155,7 +166,7 @@ export const stepClass = cached((work, slot, style, heedsSignal, undoBy, undoSty
     Step.prototype.rollback = function (circumstances) {
       const { world } = this.services;
       const { unsure } = circumstances;
-      const made = undoBy === "output" && !unsure ? this.output[id] : this.result;
+      const made = unsure ? this.result : RECALLS[undoBy](this, id);
       const name = nameOf(this.input[item]);
       world.note(`${name} is rolled back${unsure ? ", unsure" : ""}`);
       if (mayDecline && !made) return undefined;

@@ -19,6 +19,8 @@ export class World {
   lists = [];
   /** The items whose next reply from a provider will be lost, whatever the luck. */
   jinxed = new Set();
+  /** The keys of the requests whose replies a step is waiting for. */
+  awaited = [];
   events = [];
   #tips = new Map();
 
@@ -77,6 +79,11 @@ export class World {
 
   find(id) {
     return this.effects.find((effect) => effect.id === id);
+  }
+
+  /** An undo has come for what is undone already. */
+  repeated(text) {
+    this.misuses.push(text);
   }
 
   /** A request to undo. It may not arrive and, where `losesReplies`, its reply may not. */

@@ -1,0 +1,41 @@
+import { expect, test } from "vitest";
+import { accountOf } from "../simulate.js";
+import { simulateJob } from "./simulate.js";
+
+const said = (pattern) => (run) => run.world.events.some(({ text }) => pattern.test(text));
+
+const SIGHTS = {
+  "success after a death": ({ world, endings }) =>
+    world.deaths > 0 && endings[0].status === "success",
+  "fault that is undone whole after a death": ({ world, endings: [first] }) =>
+    world.deaths > 0 && first.status === "error" && !first.stuck && world.effects.length > 0,
+  "death between a commit and its checkpoint": said(/says that it committed/),
+  "death just before a commit": said(/says that it did not commit/),
+  "step that is cut off": said(/was cut off/),
+  "job that is given up": said(/stepAround/),
+  cancellation: said(/cancel\(\) gives true/),
+  "stuck job that retry() mends": ({ endings: [first, second] }) =>
+    first.stuck && second && !second.stuck,
+  "success after starting anew": ({ endings }) =>
+    endings.length > 1 && endings.at(-1).status === "success",
+  "job on an earlier class": said(/on the earlier class/),
+  "step that a deploy has added": said(/\.0 starts/),
+  "run that is kept while parked": said(/resumes the run/),
+  "pause that must change nothing": (run) => run.wasCompared && said(/is put back/)(run),
+};
+
+test("the shop agrees with a job's outcome, whatever befalls its workers", async () => {
+  const seen = Object.fromEntries(Object.keys(SIGHTS).map((sight) => [sight, 0]));
+  for (let seed = 0; seed < 600; seed++) {
+    const run = await simulateJob(seed);
+    if (run.problems.length > 0) expect.fail(accountOf(run));
+    for (const [sight, shows] of Object.entries(SIGHTS)) if (shows(run)) seen[sight]++;
+  }
+  for (const [sight, times] of Object.entries(seen)) expect(times, sight).toBeGreaterThan(1);
+});
+
+test("a seed gives the same job each time", async () => {
+  for (let seed = 0; seed < 100; seed += 7) {
+    expect(accountOf(await simulateJob(seed))).toBe(accountOf(await simulateJob(seed)));
+  }
+});
