@@ -49,10 +49,10 @@ export function cutOffSteps(
   let order = 0;
   for (const { undoOrder = 0 } of commands.values()) order = Math.max(order, undoOrder);
 
-  for (const { begun, late, ...saved } of commands.values()) {
-    if (late && hasDied) {
+  for (const { begun, ...saved } of commands.values()) {
+    if (saved.late && hasDied && !saved.cutOff) {
       const doubt = { work: "done", unsure: true, cutOff: "running", undoOrder: ++order } as const;
-      changed.push({ ...saved, ...doubt, ...(late === "own" && { owed: true }) });
+      changed.push({ ...saved, ...doubt });
     }
     if (!saved.unit) continue;
     const isCutOff = hasDied && begun && saved.undoable && !saved.cutOff;

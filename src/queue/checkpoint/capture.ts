@@ -160,7 +160,7 @@ export class Capture {
     }
     const saved = this.#command(execution, true, state);
     saved.ended = true;
-    if (isLate) saved.late = execution.place.mayRepeat ? "mayBeShared" : "own";
+    if (isLate) saved.late = true;
     if (this.ledger.dropped.has(execution)) saved.running = true;
     if (!saved.undoOrder) this.screening.notice(heldBy(execution));
     if (

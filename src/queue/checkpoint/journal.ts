@@ -263,6 +263,15 @@ export class JobJournal implements Journal {
     return this.records.flush();
   }
 
+  /** Should the worker die before the step's next record, it is for an operator to look into. */
+  leaveInDoubt(step: Execution): Promise<void> {
+    const { cutOff = "running" } = step.undo;
+    step.undo.cutOffWhile("committingWithNoKey");
+    const stored = this.append(this.recorder.undo(step, true), false);
+    step.undo.cutOffWhile(cutOff);
+    return stored;
+  }
+
   /** Saves the run as it has ended, for a later worker to give its outcome again. */
   appendEnding(root: Execution): Promise<void> {
     this.#steps.commits.close(root);

@@ -71,6 +71,11 @@ export async function runSaved(input: JobInput, host: JobHost, intent: Intent): 
     const running = mayRun && !isUnstarted ? callFrom(undefined, root) : endWithoutRunning(root);
     // It rejects only under `rethrow`, and the outcome holds that exception too.
     await running.catch(() => undefined);
+    // What a dead worker had left running past its timeout is for no success to keep.
+    const isLate = ({ place }: Execution): boolean => !!checkpoint.commands.get(place.index)?.late;
+    const late =
+      checkpoint.root && !root.isSuspended ? root.place.run.executions.filter(isLate) : [];
+    if (late.length > 0) await undoAll(root, late);
     return undefined;
   };
   const parked = journal.follow();
@@ -180,13 +185,8 @@ async function undoOwed(
   for (const each of owed.filter(({ isUnsettled }) => isRetried && isUnsettled).reverse()) {
     const mayRun = each.hasRollback && each.undo.cutOff !== "committingWithNoKey";
     if (!mayRun || journal.lost) continue;
-    // Out of its transaction it commits as it goes, so a death in this run must leave it in doubt.
-    const { cutOff = "running", transaction } = each.undo;
-    if (transaction && !each.plan.transactional) {
-      each.undo.cutOffWhile("committingWithNoKey");
-      await journal.append(journal.recorder.undo(each, true), false);
-      each.undo.cutOffWhile(cutOff);
-    }
+    // Out of its transaction it commits as it goes.
+    if (each.undo.transaction && !each.plan.transactional) await journal.leaveInDoubt(each);
     if (!(await runToUndo(each))) continue;
     each.undo.become("undone");
     await journal.undone(each, root);

@@ -68,7 +68,13 @@ export class Steps {
   }
 
   executing(execution: Execution): Pending {
-    if (!isLive(execution) || isCheckpointed(execution)) return undefined;
+    if (!isLive(execution)) {
+      // A run that is only to be undone has no records of its children, and no marks.
+      const { parent } = execution.place;
+      const cutOff = parent && execution.hasRollback && cutOffBehind(parent);
+      return cutOff ? this.journal.leaveInDoubt(cutOff) : undefined;
+    }
+    if (isCheckpointed(execution)) return undefined;
     const earlier = this.#earlier.size > 0 ? this.#sameKey(execution) : undefined;
     if (this.commits.replay(execution)) return void this.#replayed(execution, earlier);
     if (earlier?.undo.cutOff) {
@@ -93,11 +99,7 @@ export class Steps {
   async committing(execution: Execution): Promise<void> {
     const { journal, records } = this;
     const cutOff = cutOffBehind(execution);
-    if (cutOff) {
-      // No mark is kept of a run that is only to be undone, so a death from here leaves it in doubt.
-      cutOff.undo.cutOffWhile("committingWithNoKey");
-      await journal.append(journal.recorder.undo(cutOff, true), false);
-    }
+    if (cutOff) await journal.leaveInDoubt(cutOff);
     if (!isLive(execution)) return;
     const { commitMarks } = records.host;
     const isRoot = !execution.place.parent;

@@ -52,8 +52,8 @@ export interface SavedCommand extends Saved, SavedPosition {
   /** Its `execute()` was about to run; and it has a `rollback()`. */
   begun?: true;
   undoable?: true;
-  /** A deadline had left it running. Under a retry, a later try may stand on its work. */
-  late?: "own" | "mayBeShared";
+  /** A deadline had left it running. Unless a later try stands on its work, that is to be undone. */
+  late?: true;
   /** The fields that have changed since it was constructed. */
   fields?: Values;
   /** Its `rollback()` was under way with no fault saved above it, and must run before all else. */
