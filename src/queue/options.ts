@@ -33,7 +33,7 @@ export interface QueueOptions {
    * With it a transactional step never commits twice, and a job can be enqueued `inside` one.
    */
   commitTable?: string | undefined;
-  /** The largest stored context, in bytes. Default: 1 MiB. */
+  /** The most that a job's input takes, or one step adds, in bytes. Default: 1 MiB. */
   maxPayloadBytes?: number | undefined;
   /** The most that one job may store in all, in bytes. Default: 64 times `maxPayloadBytes`. */
   maxJobBytes?: number | undefined;

@@ -50,7 +50,7 @@ export function cutOffSteps(
   for (const { undoOrder = 0 } of commands.values()) order = Math.max(order, undoOrder);
 
   for (const { begun, ...saved } of commands.values()) {
-    if (saved.late && hasDied && !saved.cutOff) {
+    if (saved.late && !saved.cutOff) {
       const doubt = { work: "done", unsure: true, cutOff: "running", undoOrder: ++order } as const;
       changed.push({ ...saved, ...doubt });
     }

@@ -161,6 +161,7 @@ export class Capture {
     const saved = this.#command(execution, true, state);
     saved.ended = true;
     if (isLate) saved.late = true;
+    if (execution.undo.work === "undoing") saved.owed = true;
     if (this.ledger.dropped.has(execution)) saved.running = true;
     if (!saved.undoOrder) this.screening.notice(heldBy(execution));
     if (

@@ -38,7 +38,8 @@ export class JobJournal implements Journal {
   #unfollow: (() => void) | undefined;
   #onParked: (() => void) | undefined;
   #onLateFailure: (() => Promise<void>) | undefined;
-  #lingering = 0;
+  /** The late work that has yet to be undone. */
+  readonly #lingering = new Set<Promise<unknown>>();
   /** Whether the root's work has succeeded, so that the job can no longer be cancelled. */
   #isFinal = false;
   /** The paths that format 2 had parked, and that have ended since. */
@@ -85,6 +86,16 @@ export class JobJournal implements Journal {
   leave(): void {
     this.#isLeft = true;
     this.rests.suspendAll();
+  }
+
+  /** A step may time out beside one that is suspended. If it is not undone soon, it is left in doubt. */
+  async outwaitLateWork(): Promise<void> {
+    if (this.#lingering.size === 0 || this.lost) return;
+    const done = new AbortController();
+    void Promise.allSettled(this.#lingering).then(() => done.abort());
+    await pause(this.#host.parkAfter, done.signal);
+    await this.records.flush();
+    this.leave();
   }
 
   close(): void {
@@ -230,11 +241,11 @@ export class JobJournal implements Journal {
   }
 
   linger(undone: Promise<unknown>): void {
-    this.#lingering++;
+    this.#lingering.add(undone);
     this.rests.addLanes(1);
     this.#host.linger(
       undone.finally(() => {
-        this.#lingering--;
+        this.#lingering.delete(undone);
         if (this.recorder.ledger.late.size > 0 && !this.#onLateFailure)
           this.add(this.recorder.nothing(), false);
         this.rests.addLanes(-1);
@@ -266,6 +277,8 @@ export class JobJournal implements Journal {
   /** Should the worker die before the step's next record, it is for an operator to look into. */
   leaveInDoubt(step: Execution): Promise<void> {
     const { cutOff = "running" } = step.undo;
+    // Its second run takes its work over only once that run is in a record.
+    step.undo.become("done");
     step.undo.cutOffWhile("committingWithNoKey");
     const stored = this.append(this.recorder.undo(step, true), false);
     step.undo.cutOffWhile(cutOff);
@@ -318,7 +331,7 @@ export class JobJournal implements Journal {
     this.#steps.commits.close(execution);
     this.add(this.recorder.parked(execution), true);
     // Its own middleware may hold what the steps beside it are waiting for.
-    if (execution.plan.use.length > 0 && !this.rests.isAlone && this.#lingering === 0) {
+    if (execution.plan.use.length > 0 && !this.rests.isAlone && this.#lingering.size === 0) {
       this.wakeAt = Math.min(this.wakeAt, until, deadlineOver(execution));
       await this.records.flush();
       return suspend(execution, `${execution.plan.name} is parked`);
@@ -352,7 +365,7 @@ export class JobJournal implements Journal {
 
   /** Work that a deadline has left running here could be undone under the next worker's feet. */
   #mustHandOver(): boolean {
-    return this.#host.handOver.aborted && this.#lingering === 0;
+    return this.#host.handOver.aborted && this.#lingering.size === 0;
   }
 
   #handOver(sequence: Execution): void {

@@ -116,7 +116,7 @@ export class Recorder {
     }
     // Its rollback may have written to its context.
     const saved = capture.one(execution, true);
-    if (execution.undo.work === "undoing" || execution.undo.work === "done") saved.owed = true;
+    if (execution.undo.work === "done") saved.owed = true;
     if (!execution.activity.ended && !execution.place.parent && saved.fault?.source === "defect") {
       // No other try will follow, so a takeover goes on with this rollback.
       delete saved.ended;
@@ -213,10 +213,12 @@ export class Recorder {
     for (const [each, work] of this.#standing) {
       if (each.undo.work === work) continue;
       this.#standing.delete(each);
-      if (each.undo.work === "shared") capture.one(each);
+      if (each.undo.work === "shared" || each.undo.work === "undone") capture.one(each);
     }
     for (const each of this.ledger.late) {
-      if (!each.activity.isActive) capture.one(each);
+      if (each.activity.isActive) continue;
+      capture.one(each);
+      if (each.undo.work === "done") this.#standing.set(each, "done");
     }
     const update: Update = { commands: capture.commands, started: this.root.place.run.started };
     if (capture.contexts.length > 0) update.contexts = capture.contexts;

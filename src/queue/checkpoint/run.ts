@@ -71,6 +71,7 @@ export async function runSaved(input: JobInput, host: JobHost, intent: Intent): 
     const running = mayRun && !isUnstarted ? callFrom(undefined, root) : endWithoutRunning(root);
     // It rejects only under `rethrow`, and the outcome holds that exception too.
     await running.catch(() => undefined);
+    if (root.isSuspended) await journal.outwaitLateWork();
     // What a dead worker had left running past its timeout is for no success to keep.
     const isLate = ({ place }: Execution): boolean => !!checkpoint.commands.get(place.index)?.late;
     const late =

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Values } from "../../context/context.js";
-import type { Execution } from "../../execution/execution.js";
+import { type Execution, withDescendants } from "../../execution/execution.js";
+import { suppress } from "../../execution/faults.js";
 import { newId } from "../../execution/id.js";
 import { isBare, isStopped, refuse } from "../../execution/journal.js";
 import type { Pending } from "../../execution/pending.js";
@@ -124,6 +125,7 @@ export class Steps {
     const { journal, records } = this;
     const { place, outcome, undo, plan } = execution;
     if (!isLive(execution) || journal.lost || isCheckpointed(execution)) return undefined;
+    if (outcome.status === "noop" && !execution.isSuspended) tellOfKeptWork(execution);
     if (!place.parent && !outcome.verdict && !plan.transactional) {
       journal.add(journal.recorder.nothing(), false, undefined, true);
       return records.flush().then(() => journal.stops(execution));
@@ -205,4 +207,13 @@ function hasDrawnInput({ workspace: { input, context }, plan }: Execution): bool
   if (plan.steps) return true;
   const entries = Object.entries((input.value ?? {}) as Values);
   return entries.some(([key, value]) => !isDeepStrictEqual(value, context[key]));
+}
+
+/** "Nothing to do" may well mean that the try which was cut off has done it, so that work is kept. */
+function tellOfKeptWork(execution: Execution): void {
+  const earlier = execution.place.children.slice(0, execution.resumed?.leftBehind ?? 0);
+  const stands = ({ undo, hasRollback }: Execution): boolean => hasRollback && undo.work === "done";
+  if (!execution.isUnsettled && !earlier.some((each) => withDescendants(each).some(stands))) return;
+  const message = `${execution.plan.name} ended noop after it was cut off, and what it had done is kept`;
+  suppress(execution, "execute", new Error(message));
 }

@@ -25,6 +25,9 @@ export function judge({ flow, job, world, wasCancelled }) {
     world,
     named: namesOf(failedUndos),
     cutOff: namesOf(failedUndos.filter(({ error }) => /was cut off|^Given up/.test(error.message))),
+    keptByNoop: namesOf(
+      suppressedErrors.filter(({ error }) => /ended noop after/.test(error.message)),
+    ),
     line: [],
   };
   return [...problems, ...faultsOf(flow, "order", status === "success", inquiry)];
@@ -33,6 +36,8 @@ export function judge({ flow, job, world, wasCancelled }) {
 /** What is wrong at a node and below it, if its work `isKept`, or if it is not. */
 function faultsOf(node, item, isKept, above) {
   const inquiry = { ...above, line: [...above.line, node] };
+  // The library cannot tell whether such a noop means that the work is done, and has said so.
+  if ((isKept || above.line.length === 0) && above.keptByNoop.includes(node.name)) return [];
   if (node.work) {
     const problem = compare(node, item, isKept, inquiry);
     return problem ? [`${item} ${problem}`] : [];
