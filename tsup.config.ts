@@ -7,6 +7,7 @@ const entry = {
   inspect: "src/inspect/index.ts",
   otel: "src/otel/index.ts",
   testing: "src/testing/index.ts",
+  waits: "src/waits/index.ts",
   queue: "src/queue/index.ts",
 };
 

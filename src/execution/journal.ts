@@ -54,6 +54,8 @@ export interface Journal {
   delay?(execution: Execution, milliseconds: number, restart: () => Pending): Pending;
   /** The commands under it have been given to the user's code. */
   listed?(execution: Execution): void;
+  /** Parks a wait. Gives its event, or nothing once its time has come or it is suspended. */
+  wait?(execution: Execution): Promise<{ payload: unknown } | undefined>;
   /** So many more steps can run side by side, or so many fewer. */
   addLanes?(count: number): void;
   /** Something is to be undone late, and `undone` resolves when it has been. */

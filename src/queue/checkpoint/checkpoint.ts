@@ -5,6 +5,7 @@ import type {
   SavedCommit,
   SavedContext,
   SavedSuppression,
+  SavedWait,
   Update,
 } from "../stored/record.js";
 
@@ -19,6 +20,7 @@ export class Checkpoint {
   /** The commits of the units that have not ended, and the keys of all that are known to have happened. */
   readonly commits = new Map<string, SavedCommit>();
   readonly committed = new Set<string>();
+  readonly waits = new Map<string, SavedWait>();
   suppressed: SavedSuppression[] = [];
   started = 1;
 
@@ -38,6 +40,8 @@ export class Checkpoint {
   apply(update: Update): void {
     if (update.anew) {
       for (const map of [this.commands, this.contexts, this.parked, this.commits]) map.clear();
+      // Indexes are given out again, so no wait may take an earlier time-out for its own.
+      for (const [key, wait] of this.waits) this.waits.set(key, { ...wait, by: "" });
       this.suppressed = [];
       this.started = 1;
     }
@@ -52,6 +56,7 @@ export class Checkpoint {
       if (parked) this.parked.set(path, parked);
       else this.parked.delete(path);
     }
+    for (const [key, wait] of update.waits ?? []) this.waits.set(key, wait);
     if (update.commit) this.commits.set(update.commit.key, update.commit);
     for (const key of update.committed ?? []) this.committed.add(key);
     for (const key of update.closedCommits ?? []) this.commits.delete(key);

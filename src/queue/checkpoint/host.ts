@@ -1,8 +1,10 @@
+import type { CallOptions } from "../../command/calling.js";
 import type { CommandType } from "../../command/types.js";
 import type { Services } from "../../context/services.js";
 import type { Status } from "../../outcome/status.js";
 import type { Cancellation } from "../../policies/cancellation.js";
 import type { Stages, Tie } from "../stored/history.js";
+import type { Heard, Inbox } from "../stored/inbox.js";
 import type { Catalogue } from "./catalogue.js";
 
 // What a worker gives to the run of a job, and gets back.
@@ -32,7 +34,8 @@ export type Written =
       /** From here the job can no longer be cancelled. */
       readonly final?: true | undefined;
     }
-  | { readonly ties: readonly Tie[]; readonly anew?: true };
+  | { readonly ties: readonly Tie[]; readonly anew?: true }
+  | { readonly heard: Heard };
 
 /** The marks of one job's transactions, in the application's own database. */
 export interface CommitMarks {
@@ -45,6 +48,7 @@ export interface CommitMarks {
 export interface JobHost {
   readonly catalogue: Catalogue;
   readonly services: Partial<Services> | undefined;
+  readonly doubles?: Pick<CallOptions, "skip" | "replace"> | undefined;
   readonly commitMarks?: CommitMarks | undefined;
   readonly maxPayloadBytes: number;
   readonly maxJobBytes: number;
@@ -65,6 +69,12 @@ export interface JobHost {
   append(written: readonly Written[]): Promise<void>;
   /** Runs code whose waits for other jobs a cancellation must not end. */
   shelter?<Value>(work: () => Value): Value;
+  /** The job's events, as far as its log has been read. */
+  readonly inbox: Inbox;
+  /** Reads what others have logged. */
+  catchUp(): Promise<void>;
+  /** `listener` is called whenever that has happened, in the place of any other. */
+  onNews(listener: () => void): void;
   /** The job is stuck after all: a step that a timeout left running has failed to be undone. */
   endAgain(ending: Ended): Promise<void>;
   /** Tells the user of a trouble that is the worker's, and no job's outcome. */
@@ -99,8 +109,19 @@ export interface Kept {
 
 export interface Paused {
   readonly kind: "paused";
+  /** `Infinity` where only an event can wake it. */
   readonly delay: number;
+  /** Of its waits, the one that ends first. `until` is by `Date.now()`. */
+  readonly wait?: { readonly name: string; readonly until: number | undefined } | undefined;
   readonly kept?: Kept;
 }
 
 export type Ending = Ended | Paused | { readonly kind: "lost" };
+
+/** An event that a job accepted, and that no wait took. */
+export interface Unclaimed {
+  readonly name: string;
+  readonly payload: unknown;
+  readonly id?: string;
+  readonly key?: string;
+}

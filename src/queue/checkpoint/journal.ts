@@ -23,12 +23,16 @@ import { deadlineOver, Rests } from "./rests.js";
 import { Steps } from "./steps.js";
 import { prune } from "./storable.js";
 import { Ties } from "./ties.js";
+import { Waits } from "./waits.js";
 
 /** Appends a record each time that a job's run gets somewhere, and pauses it when it should. */
 export class JobJournal implements Journal {
   readonly recorder: Recorder;
   readonly ties: Ties;
   readonly rests = new Rests(() => void this.#parkIfIdle());
+  readonly waits: Waits;
+  /** Whether all that rests in it has been reached in this process. */
+  hasRested: boolean;
   readonly #steps: Steps;
   readonly #cancellation = new Cancellation();
   /** When the part of the run that has been suspended should go on, by `Date.now()`. */
@@ -55,6 +59,8 @@ export class JobJournal implements Journal {
     this.recorder = new Recorder(root, records);
     this.ties = new Ties(input.stages, records);
     this.#steps = new Steps(this, records, input);
+    this.waits = new Waits(this, records);
+    this.hasRested = !records.checkpoint.root;
     root.obey(this.#cancellation);
     root.place.run.reportTo(this);
   }
@@ -77,6 +83,8 @@ export class JobJournal implements Journal {
     const parked = new Promise<void>((resolve) => {
       this.#onParked = resolve;
     });
+    this.#host.onNews(() => this.#onParked && this.waits.deliver());
+    this.waits.deliver();
     this.rests.watchClock();
     if (this.rests.isIdle) void this.#parkIfIdle();
     return parked;
@@ -236,6 +244,22 @@ export class JobJournal implements Journal {
     this.recorder.reach.listed(execution);
   }
 
+  wait(execution: Execution): Promise<{ payload: unknown } | undefined> {
+    return this.waits.wait(execution);
+  }
+
+  /** Saves a command that is about to rest. */
+  park(execution: Execution, more?: Update): void {
+    this.add(this.recorder.parked(execution), true, more);
+    this.records.flushSoon();
+  }
+
+  /** From here a sender is told that the job has ended, so its outcome can list all that is unclaimed. */
+  closeInbox(): Promise<void> {
+    if (!this.#isFinal && !this.#onLateFailure) this.records.note({ closed: true });
+    return this.records.flush();
+  }
+
   addLanes(count: number): void {
     this.rests.addLanes(count);
   }
@@ -326,26 +350,30 @@ export class JobJournal implements Journal {
     }
     if (this.lost || cancellation.aborted) return;
 
+    // One that goes on with a delay that it was parked for may have been woken meanwhile.
+    const since = execution.outcome.verdict ? this.records.texts.length : 0;
     await restart();
     execution.attempt.postpone(until);
     this.#steps.commits.close(execution);
-    this.add(this.recorder.parked(execution), true);
+    this.park(execution);
     // Its own middleware may hold what the steps beside it are waiting for.
     if (execution.plan.use.length > 0 && !this.rests.isAlone && this.#lingering.size === 0) {
       this.wakeAt = Math.min(this.wakeAt, until, deadlineOver(execution));
       await this.records.flush();
       return suspend(execution, `${execution.plan.name} is parked`);
     }
-    this.records.flushSoon();
-    await this.rests.rest(execution, until);
+    if (await this.rests.rest(execution, until, since)) execution.attempt.postpone(0);
     if (!execution.isSuspended && !cancellation.aborted) await this.#steps.executing(execution);
   }
 
   /** Storing what is left may tell of a cancellation, which wakes the run. */
   async #parkIfIdle(): Promise<void> {
     this.#sweep();
-    do await this.records.flush();
-    while (this.rests.isIdle && this.records.hasUnsent && !this.lost);
+    do {
+      await this.records.flush();
+      this.hasRested ||= this.rests.isIdle;
+      if (this.#onParked) this.waits.deliver();
+    } while (this.rests.isIdle && this.records.hasUnsent && !this.lost);
     if (!this.rests.isIdle || !this.#onParked) return;
     this.#unfollow?.();
     this.rests.stopClock();

@@ -6,6 +6,7 @@ import type { Summary } from "../../outcome/status.js";
 import { errorText } from "../../text/error-text.js";
 import { pack } from "../stored/pack.js";
 import type { SavedSuppression } from "../stored/record.js";
+import type { Unclaimed } from "./host.js";
 import type { Records } from "./records.js";
 import { Screening } from "./screening.js";
 import { packWithin } from "./storable.js";
@@ -14,6 +15,7 @@ import { packWithin } from "./storable.js";
 export function packedOutcome(
   root: Execution,
   suppressed: readonly SavedSuppression[],
+  unclaimed: readonly Unclaimed[],
   { writer, host: { maxPayloadBytes: limit } }: Records,
 ): string {
   const outcome: Summary & {
@@ -23,6 +25,7 @@ export function packedOutcome(
   } = Object.assign(summaryOf(root), {
     context: { ...outermost(root.workspace.context) },
     suppressedErrors: [...suppressed],
+    ...(unclaimed.length > 0 && { unclaimed }),
   });
   if (root.attempt.result !== undefined && !root.activity.abandoned) {
     outcome.result = root.attempt.result;

@@ -1,4 +1,5 @@
 import type { Tie } from "../stored/history.js";
+import type { Heard } from "../stored/inbox.js";
 import type { Update } from "../stored/record.js";
 import { readValues } from "../stored/value-reader.js";
 import type { ValueWriter } from "../stored/value-writer.js";
@@ -51,6 +52,10 @@ export class Records {
 
   tie(ties: readonly Tie[], anew?: true): void {
     this.#unsent.push(anew ? { ties, anew } : { ties });
+  }
+
+  note(heard: Heard): void {
+    this.#unsent.push({ heard });
   }
 
   /** Resolves when all that was added is stored. What is added in the same breath shares a request. */

@@ -1,6 +1,7 @@
 import { instantiate } from "../../command/calling.js";
 import { Command } from "../../command/command.js";
-import { nameOf } from "../../command/definition.js";
+import { nameOf, planOf } from "../../command/definition.js";
+import { doubleOf } from "../../command/steps.js";
 import type { CommandType } from "../../command/types.js";
 import { positionOf } from "../../compose/position.js";
 import { stagesOf } from "../../compose/stage.js";
@@ -69,8 +70,10 @@ export class Restoration {
         typeInSlot(parent.plan.type as CommandType, slot) ??
         (undoOrder && !saved.unlisted ? this.catalogue.reachable(name) : undefined) ??
         standIn(saved);
-      execution = instantiate(type, this.#contextOf(saved, parent));
-      execution.join(parent, { role, slot, label, grouped }, index);
+      const double = doubleOf(parent, type);
+      const standsFor = double && planOf(type);
+      execution = instantiate(double ?? type, this.#contextOf(saved, parent));
+      execution.join(parent, { role, slot, label, grouped, standsFor }, index);
     }
     execution.workspace.moveTo(this.#contextOf(saved, parent ?? root));
     this.#byIndex.set(index, execution);

@@ -10,8 +10,12 @@ interface Rest {
   /** The first deadline above it, by which a worker must have the job. */
   readonly deadline: number;
   readonly isWrapped: boolean;
-  readonly end: () => void;
+  /** How many records the job had when it began. A wake from before then is not for it. */
+  readonly since: number;
+  readonly end: (why?: "woken") => void;
 }
+
+const SAME_TIME = 1000;
 
 /** The commands of a run that are waiting for their time. When all of it waits, the job can park. */
 export class Rests {
@@ -56,30 +60,46 @@ export class Rests {
   }
 
   /** Resolves at `until`, when the command's signal aborts, or when it is woken or suspended. */
-  rest(execution: Execution, until: number): Promise<void> {
+  rest(execution: Execution, until: number, since: number): Promise<"woken" | undefined> {
     const { signal } = execution.cancellable();
-    if (signal.aborted) return Promise.resolve();
+    if (signal.aborted) return Promise.resolve(undefined);
     return new Promise((resolve) => {
       const unfollow = onAbort(signal, () => this.wake(execution));
-      const end = (): void => {
+      const end = (why?: "woken"): void => {
         unfollow();
-        resolve();
+        resolve(why);
       };
       const isWrapped = lineOf(execution).some(({ plan }) => plan.use.length > 0);
-      this.#resting.set(execution, { until, deadline: deadlineOver(execution), isWrapped, end });
+      this.#resting.set(execution, {
+        until,
+        since,
+        deadline: deadlineOver(execution),
+        isWrapped,
+        end,
+      });
       execution.activity.rest(true);
       this.#setAlarm(until);
       this.addLanes(-1);
     });
   }
 
-  wake(execution: Execution): void {
+  /** Brings on the first time that is waited for, with those that are as good as the same. */
+  wakeFirst(records: number): void {
+    const timed = [...this.#resting].filter(
+      ([, { until, since }]) => until < Infinity && since < records,
+    );
+    const first = timed.reduce((least, [, { until }]) => Math.min(least, until), Infinity);
+    const last = first + Math.max(SAME_TIME, (first - Date.now()) / 100);
+    for (const [execution, { until }] of timed) if (until <= last) this.wake(execution, "woken");
+  }
+
+  wake(execution: Execution, why?: "woken"): void {
     const rest = this.#resting.get(execution);
     if (!rest) return;
     this.#resting.delete(execution);
     this.#busy++;
     execution.activity.rest(false);
-    rest.end();
+    rest.end(why);
   }
 
   /** Wakes those whose time has come, and watches the clock for the others. */

@@ -8,7 +8,7 @@ import { ROOT_CONTEXT, type Update } from "../stored/record.js";
 import { cutOffSteps, retryUndos, settleCommits, stepAround } from "./amendments.js";
 import { runToUndo } from "./cut-off.js";
 import { gainedDefaults } from "./defaults.js";
-import type { Ended, Ending, Intent, JobHost, JobInput } from "./host.js";
+import type { Ended, Ending, Intent, JobHost, JobInput, Paused } from "./host.js";
 import { JobJournal } from "./journal.js";
 import { failureOf, packedOutcome } from "./outcome.js";
 import { suppressedIn } from "./recorder.js";
@@ -49,7 +49,7 @@ export async function runSaved(input: JobInput, host: JobHost, intent: Intent): 
     { ...input, stages, interrupted },
     turn.do === "stepAround",
   );
-  applyOptions(root, { services: host.services, cmdId: input.cmdId });
+  applyOptions(root, { ...host.doubles, services: host.services, cmdId: input.cmdId });
   const owed = new Restoration(checkpoint, host.catalogue, journal, interrupted).rebuild(root);
   for (const update of amendments) {
     records.add(update, {
@@ -89,6 +89,8 @@ interface JobRun {
   readonly records: Records;
   /** Resolves when the run has ended or been unwound. */
   readonly running: Promise<Ending | undefined>;
+  /** What it waited for when it last parked. */
+  wait?: Paused["wait"];
 }
 
 /** Lets the run go on until it ends or parks. */
@@ -103,8 +105,10 @@ async function takeTurn(run: JobRun, parked: Promise<void>): Promise<Ending> {
   if (ending?.kind !== "paused" || !ending.kept) await records.flush();
   if (records.host.lost && !(ending?.kind === "paused")) return { kind: "lost" };
   if (ending) return ending;
-  if (root.isSuspended) return { kind: "paused", delay: delayUntil(journal.wakeAt) };
+  if (root.isSuspended)
+    return { kind: "paused", delay: delayUntil(journal.wakeAt), wait: run.wait };
 
+  await journal.closeInbox();
   journal.onLateFailure(async () => records.host.endAgain(await endingOf(run)));
   return endingOf(run);
 }
@@ -113,6 +117,7 @@ async function park(run: JobRun): Promise<Ending | undefined> {
   const { journal, records, running } = run;
   const { wakeAt, isTimed } = journal.rests.next;
   const { keepsRuns, handOver } = records.host;
+  run.wait = journal.waits.first;
   const drop = async (): Promise<void> => {
     journal.leave();
     await running;
@@ -132,7 +137,7 @@ async function park(run: JobRun): Promise<Ending | undefined> {
     records.moveTo(host);
     return takeTurn(run, journal.follow());
   };
-  return { kind: "paused", delay: delayUntil(wakeAt), kept: { resume, drop } };
+  return { kind: "paused", delay: delayUntil(wakeAt), wait: run.wait, kept: { resume, drop } };
 }
 
 function delayUntil(time: number): number {
@@ -196,13 +201,14 @@ async function undoOwed(
 }
 
 async function endingOf({ root, journal, records }: JobRun): Promise<Ended> {
+  const unclaimed = journal.waits.unclaimed(root);
   const stuck = root.place.run.executions.filter(({ undo }) => undo.work === "stuck");
   // A later worker will need the outcome's parts, to give it again after the undos that are left.
   if (stuck.length > 0) await journal.appendEnding(root);
   const suppressed = [...records.checkpoint.suppressed, ...suppressedIn(root)];
   return {
     kind: "ended",
-    outcome: packedOutcome(root, suppressed, records),
+    outcome: packedOutcome(root, suppressed, unclaimed, records),
     status: root.outcome.status,
     stuck: stuck.length > 0,
     finishedSteps: journal.recorder.finishedSteps,

@@ -5,6 +5,7 @@ import { suppress } from "../../execution/faults.js";
 import { newId } from "../../execution/id.js";
 import { isBare, isStopped, refuse } from "../../execution/journal.js";
 import type { Pending } from "../../execution/pending.js";
+import { waitOf } from "../../waits/wait.js";
 import { Commits, commitsItself } from "./commits.js";
 import { cutOffBehind, shield } from "./cut-off.js";
 import type { JobInput } from "./host.js";
@@ -197,7 +198,8 @@ export class Steps {
 
 /** Whether a later worker must know that it began: it has an undo, or a commit of its own. */
 function isWorthKnowing(execution: Execution): boolean {
-  return execution.hasRollback || commitsItself(execution);
+  // A wait has done nothing until it has ended.
+  return !waitOf(execution.plan.type) && (execution.hasRollback || commitsItself(execution));
 }
 
 /** Whether its schema has given it values that a second parse might not, such as a random default. */

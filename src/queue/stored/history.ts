@@ -1,4 +1,5 @@
 import type { Status } from "../../outcome/status.js";
+import { Inbox, type InboxEntry } from "./inbox.js";
 
 // A job's log is part of the stored format. An entry is JSON, and then a tab and a body if it has
 // one. A line of the log holds one entry, or several with a line break between them.
@@ -25,6 +26,7 @@ export type Entry =
   | { is: "closing"; turn: number }
   /** The worker has stopped in the middle of a step. */
   | { is: "interrupted"; turn: number }
+  | InboxEntry
   | Ended
   | { is: "cancel"; attempts: number }
   /** The worker has read the cancellation. */
@@ -99,6 +101,7 @@ export class History {
   /** The one before it. */
   turnBefore = 0;
   readonly records: string[] = [];
+  readonly inbox = new Inbox();
   readonly stages = {
     begun: new Map<string, string>(),
     owners: new Map<string, string>(),
@@ -133,6 +136,11 @@ export class History {
   constructor(lines: readonly string[] = [], stalls = 0) {
     this.#stalls = stalls;
     for (const line of lines) this.read(line);
+  }
+
+  /** Whether no more of its steps will run. */
+  get isOver(): boolean {
+    return this.isFinal || this.ending !== undefined || this.stuckEnding !== undefined;
   }
 
   /** A line that someone else has logged is passed over. */
@@ -174,6 +182,11 @@ export class History {
         break;
       case "tied":
         this.#tie(entry);
+        break;
+      case "event":
+      case "wake":
+      case "heard":
+        this.inbox.add(entry, body, this.records.length, this.isOver);
         break;
       case "closing":
         this.#closing = true;
@@ -219,6 +232,7 @@ export class History {
     this.#closing = this.refused = false;
     this.declinedAt = undefined;
     if (!retry) return;
+    if (retry === "startAnew") this.inbox.reopen();
     this.retry = retry;
     this.ending = undefined;
   }

@@ -25,6 +25,8 @@ export interface Update extends KeyChanges {
   /** The keys of the commits that were found to have happened, and of those no longer needed. */
   committed?: string[];
   closedCommits?: string[];
+  /** What each wait has got, by its `idempotencyKey` after the run's id. It outlasts a new start. */
+  waits?: [key: string, wait: SavedWait][];
   /** The commands whose failed undos are forgotten, to be tried again. */
   forgiven?: string[];
   suppressed?: SavedSuppression[];
@@ -67,6 +69,20 @@ export interface SavedCommand extends Saved, SavedPosition {
   /** The children up to this index came before the attempt under way. */
   after?: number;
   skipped?: string[];
+}
+
+export interface SavedWait {
+  name: string;
+  /** The index and attempt of the command that waits, as `7.1`. */
+  by: string;
+  /** How many records came before it was first reached. */
+  since: number;
+  /** By `Date.now()`. With none it waits for ever. */
+  until?: number;
+  /** The number of the event that it took. */
+  event?: number;
+  /** Its time has come. */
+  isOver?: true;
 }
 
 /** What a transactional step has done, should its mark be found in the database. */

@@ -5,6 +5,7 @@ import type { Catalogue, Ending, JobHost, Written } from "../checkpoint/index.js
 import { recentHistory } from "../servers/job-state.js";
 import type { Producer } from "../servers/server.js";
 import { type Ended, type History, joined, type Retry, type WithBody } from "../stored/history.js";
+import type { Inbox } from "../stored/inbox.js";
 import type { BullJob } from "../stored/job.js";
 import { runAs, type Seat } from "./callers.js";
 import { JobLog } from "./job-log.js";
@@ -73,6 +74,7 @@ export class Turn implements JobHost {
   /** Its own line, until that goes with the first append. */
   #unsent: WithBody | undefined;
   readonly #progress: Progress;
+  #onNews: (() => void) | undefined;
   #nextIndex = 0;
   /** It has lasted for long enough that someone may be watching its progress. */
   #isLong = false;
@@ -150,6 +152,7 @@ export class Turn implements JobHost {
     const entries = written.map((each): WithBody => {
       const turn = this.number;
       if ("ties" in each) return [{ is: "tied", turn, ...each }];
+      if ("heard" in each) return [{ is: "heard", turn, ...each.heard }];
       const { record, finishedSteps: steps = this.history.steps ?? 0, final, advanced } = each;
       return [{ is: "record", turn, index: this.#nextIndex++, steps, final, advanced }, record];
     });
@@ -178,6 +181,18 @@ export class Turn implements JobHost {
     if (!entry.failure) return this.report(new Error(`${this.job.id}: ${error.message}`));
     const failure = shown(error.message, error.stack);
     await this.#appendAfterEnd([[{ ...entry, stuck: true, failure }, outcome]]);
+  }
+
+  get inbox(): Inbox {
+    return this.history.inbox;
+  }
+
+  catchUp(): Promise<void> {
+    return this.#unsent ? this.append([]) : this.log.catchUp();
+  }
+
+  onNews(listener: () => void): void {
+    this.#onNews = listener;
   }
 
   report(error: Error): void {
@@ -256,6 +271,7 @@ export class Turn implements JobHost {
       if (!this.history.isCancelSeen) void this.log.append({ is: "cancelling", turn: this.number });
       this.cancellation.abort(new DOMException("The job was cancelled", "AbortError"));
     }
+    this.#onNews?.();
   }
 
   #excuse(): void {

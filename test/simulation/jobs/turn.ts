@@ -22,6 +22,7 @@ export class Turn {
     const turn = this.number;
     const entries = written.map((each) => {
       if ("ties" in each) return [{ is: "tied", turn, ...each }];
+      if ("heard" in each) return [{ is: "heard", turn, ...each.heard }];
       const { record, finishedSteps: steps = history.steps ?? 0, final, advanced } = each;
       return [{ is: "record", turn, index: this.#nextIndex++, steps, final, advanced }, record];
     });
@@ -39,6 +40,14 @@ export class Turn {
     this.#sent = Promise.resolve(this.#sent).then(request);
     return this.#sent;
   }
+
+  get inbox() {
+    return this.job.history.inbox;
+  }
+
+  async catchUp() {}
+
+  onNews() {}
 
   heed() {
     if (this.job.history.cancelled && this.job.turn === this)
