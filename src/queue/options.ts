@@ -45,10 +45,16 @@ export interface QueueOptions {
   onError?: ((error: Error) => void) | undefined;
 }
 
-/** For what a URL cannot say: Sentinel, Cluster, TLS, and the size of a pool. */
+/** For what a URL cannot say: Sentinel, Cluster, TLS, the size of a pool, and PGlite. */
 export interface QueueOptionsWithConnection extends Omit<QueueOptions, "url"> {
-  /** An ioredis client or the options for one, or the options for a `pg` pool. */
-  connection: { redis: object; postgres?: undefined } | { postgres: object; redis?: undefined };
+  /**
+   * An ioredis client or the options for one, the options for a `pg` pool, or a PGlite that only
+   * queues use. Closing a queue leaves a client or a PGlite open.
+   */
+  connection:
+    | { redis: object; postgres?: undefined; pglite?: undefined }
+    | { postgres: object; redis?: undefined; pglite?: undefined }
+    | { pglite: object; redis?: undefined; postgres?: undefined };
   url?: undefined;
 }
 
@@ -200,14 +206,22 @@ export function settingsFrom(options: Given): QueueSettings {
   };
 }
 
+const PGLITE: Rule = [
+  "a PGlite, such as new PGlite()",
+  (value) => typeof (value as { onNotification?: unknown } | null)?.onNotification === "function",
+];
+
 function checkServer({ url, connection }: Pick<QueueSettings, Unsettled>): void {
   if (connection === undefined) {
     if (url !== undefined) return;
     throw new TypeError('createQueue: option "url" is required, or else "connection"');
   }
   if (url !== undefined) throw new TypeError('createQueue: give "url" or "connection", not both');
-  checkOptions("createQueue", connection, { redis: OBJECT, postgres: OBJECT }, "connection.");
-  if (!connection.redis === !connection.postgres) {
-    throw new TypeError('createQueue: option "connection" must have either "redis" or "postgres"');
+  const rules = { redis: OBJECT, postgres: OBJECT, pglite: PGLITE };
+  checkOptions("createQueue", connection, rules, "connection.");
+  if (Object.values(connection).filter(Boolean).length !== 1) {
+    throw new TypeError(
+      'createQueue: option "connection" must have either "redis" or "postgres", or else "pglite"',
+    );
   }
 }

@@ -9,6 +9,7 @@ import { createQueue } from "behest/queue";
 import { build } from "esbuild";
 import { afterAll, aroundEach, beforeAll, describe, vi } from "vitest";
 import { startPostgres } from "../../examples/queue/postgres.js";
+import { Pool } from "../../src/queue/servers/pglite-pool.js";
 import { History, lineOf } from "../../src/queue/stored/history.js";
 import { hasProgram, ROOT } from "../support/programs.js";
 import { startRedis } from "../support/redis.js";
@@ -48,8 +49,20 @@ export function withCleanUps() {
   });
 }
 
-/** Runs a suite on each back end. `open()` gives a test a queue of its own. */
-export function onEachBackEnd(suite) {
+async function startPGlite() {
+  const { PGlite } = await import("@electric-sql/pglite");
+  const pglite = await PGlite.create();
+  // Using a queue makes the tables, which BullMQ's own clients need too.
+  const queue = createQueue({ name: "first", connection: { pglite }, commands: [] });
+  await queue.job("none").finally(() => queue.close());
+  return { pglite, stop: () => pglite.close() };
+}
+
+/**
+ * Runs a suite on each back end, or on the one that BACK_END names. `open()` gives a test a queue of
+ * its own. With `pglite` that is one of them, where workers can only be in this process.
+ */
+export function onEachBackEnd(suite, { pglite = false } = {}) {
   const program = join(ROOT, `node_modules/.cache/behest-worker-${randomUUID()}.mjs`);
   // Bundled, since workers are started by the dozen.
   beforeAll(async () => {
@@ -67,20 +80,26 @@ export function onEachBackEnd(suite) {
     return () => rmSync(program);
   });
 
-  const starters = { PostgreSQL: startPostgres, ...(HAS_REDIS && { Redis: startRedis }) };
-  describe.each(Object.keys(starters))("on %s", (backEnd) => {
+  const starters = {
+    PostgreSQL: startPostgres,
+    ...(HAS_REDIS && { Redis: startRedis }),
+    ...(pglite && { PGlite: startPGlite }),
+  };
+  const { BACK_END } = process.env;
+  describe.each(BACK_END ? [BACK_END] : Object.keys(starters))("on %s", (backEnd) => {
     let server;
     beforeAll(async () => {
-      server = await starters[backEnd]();
+      server = await { PGlite: startPGlite, ...starters }[backEnd]();
     });
     afterAll(() => server.stop());
     withCleanUps();
-    suite((options) => open(server, program, options));
+    suite((options) => open(server, program, options), backEnd);
   });
 }
 
 function open(server, program, options = {}) {
-  const { url } = server;
+  const { url, pglite } = server;
+  const address = pglite ? { connection: { pglite } } : { url };
   const name = randomUUID();
   const folder = mkdtempSync(join(tmpdir(), "behest-"));
   afterwards(() => rmSync(folder, { recursive: true, force: true }));
@@ -90,17 +109,15 @@ function open(server, program, options = {}) {
 
   const onError = (error) => errors.push(error.message);
   const connect = (others = {}) => {
-    const queue = createQueue({ name, url, commands, onError, ...options, ...others });
+    const queue = createQueue({ name, ...address, commands, onError, ...options, ...others });
     afterwards(() => release() ?? queue.close());
     return queue;
   };
-  const rawBackEnd = (others = {}) =>
-    url.startsWith("redis")
-      ? [{ connection: { url }, ...others }]
-      : [
-          { connection: { connectionString: url, migrate: true, max: 2 }, ...others },
-          bullmq.createPostgresBackend,
-        ];
+  const rawBackEnd = (others = {}) => {
+    if (url?.startsWith("redis")) return [{ connection: { url }, ...others }];
+    const connection = pglite ? new Pool(pglite) : { connectionString: url, migrate: true, max: 2 };
+    return [{ connection, ...others }, bullmq.createPostgresBackend];
+  };
   const raw = (others = { skipMetasUpdate: true }) =>
     closedAfterwards(new bullmq.Queue(name, ...rawBackEnd(others)));
   let reader;
@@ -116,6 +133,7 @@ function open(server, program, options = {}) {
     for (const worker of workers) worker.kill("SIGKILL");
   });
   const startWorker = (settings = {}) => {
+    if (pglite) throw new Error("No other process can reach a PGlite");
     const given = JSON.stringify({ name, url, lockDuration: 2000, ...settings });
     const worker = fork(program, [given], { execArgv: [] });
     workers.push(worker.on("message", (message) => errors.push(message)));

@@ -1,13 +1,15 @@
 import type { BackendFactory, QueueBaseOptions } from "bullmq";
 import type { BullModule } from "./peers.js";
 
-/** What differs between Redis and PostgreSQL. */
+/** What differs between Redis, PostgreSQL and PGlite. */
 export interface Driver {
   readonly bullmq: BullModule;
   /** For messages, so with no password. */
   readonly address: string;
   /** The queue's name in BullMQ. */
   readonly name: string;
+  /** For a server in this process: its start, which takes as long as it takes. It never rejects. */
+  readonly started?: Promise<unknown>;
   open(): Connections;
 }
 

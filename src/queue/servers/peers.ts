@@ -3,8 +3,8 @@ import type * as BullMQ from "bullmq";
 
 export type BullModule = typeof BullMQ;
 
-export function loadBullMQ(driver: "pg" | "ioredis"): BullModule {
-  const missing = ["bullmq", driver].filter((name) => !isInstalled(name));
+export function loadBullMQ(...drivers: ("pg" | "ioredis")[]): BullModule {
+  const missing = ["bullmq", ...drivers].filter((name) => !isInstalled(name));
   if (missing.length === 0) return load("bullmq") as BullModule;
   throw new Error(
     `behest/queue needs ${missing.join(" and ")}: run npm install ${missing.join(" ")}`,

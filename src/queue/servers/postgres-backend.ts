@@ -1,7 +1,27 @@
 import type { BackendFactory, FlowProducer, PostgresConnection } from "bullmq";
+import { toSafeName } from "../../text/safe-name.js";
 import { LONGEST_WAIT } from "../options.js";
 import { isScheduledId } from "../stored/job.js";
 import type { BullModule } from "./peers.js";
+
+/** BullMQ has no prefix on PostgreSQL. No safe name holds a dot. */
+export function withPrefix(name: string, prefix: string | undefined): string {
+  return prefix === undefined ? name : `${toSafeName(prefix)}.${name}`;
+}
+
+/** One pool for the producer and the workers, which none of them may close: only `end()` does. */
+export function sharedConnection(
+  bullmq: BullModule,
+  poolOrOptions: object,
+): PostgresConnection & { end(): Promise<void> } {
+  class Shared extends bullmq.PostgresConnection {
+    override async close(): Promise<void> {}
+    end(): Promise<void> {
+      return super.close();
+    }
+  }
+  return new Shared(poolOrOptions as never).setMaxListeners(0);
+}
 
 /** BullMQ's back end for PostgreSQL on one connection, mended where it falls short of Redis's. */
 export function backendOn(bullmq: BullModule, connection: PostgresConnection): BackendFactory {

@@ -1,10 +1,9 @@
 import type { ConnectionOptions, PostgresConnection } from "bullmq";
 import type { PoolClient, PoolConfig } from "pg";
 import { describe } from "../../outcome/exception.js";
-import { toSafeName } from "../../text/safe-name.js";
 import { addressOf, type Driver, type DriverSettings, queryOf } from "./driver.js";
 import { type BullModule, loadBullMQ } from "./peers.js";
-import { backendOn } from "./postgres-backend.js";
+import { backendOn, sharedConnection, withPrefix } from "./postgres-backend.js";
 
 /** How long the connection for locks is kept for the next one. */
 const LOCKS_LINGER = 1000;
@@ -12,7 +11,7 @@ const LOCKS_LINGER = 1000;
 export function postgresDriver(given: object, { name, prefix, timeout }: DriverSettings): Driver {
   if (typeof (given as { query?: unknown }).query === "function") {
     throw new TypeError(
-      'createQueue: option "connection.postgres" must be the options for a pool, and not a pool',
+      'createQueue: option "connection.postgres" must be the options for a pool, and not a pool. A PGlite goes in "connection.pglite"',
     );
   }
   const bullmq = loadBullMQ("pg");
@@ -22,18 +21,10 @@ export function postgresDriver(given: object, { name, prefix, timeout }: DriverS
   return {
     bullmq,
     address: connectionString ? addressOf(connectionString) : `postgres://${host}:${port}`,
-    // BullMQ has no prefix on PostgreSQL. No safe name holds a dot.
-    name: prefix === undefined ? name : `${toSafeName(prefix)}.${name}`,
+    name: withPrefix(name, prefix),
     open() {
-      /** One pool for the producer and the workers, which none of them may close. */
-      class Shared extends bullmq.PostgresConnection {
-        override async close(): Promise<void> {}
-        end(): Promise<void> {
-          return super.close();
-        }
-      }
       // The timeout drops a connection that has gone silent, which would keep its place for good.
-      const shared = new Shared({ query_timeout: timeout, ...config } as never).setMaxListeners(0);
+      const shared = sharedConnection(bullmq, { query_timeout: timeout, ...config });
       // A lock has a connection apart, since the task that holds it may need all of the pool.
       const locks = new bullmq.PostgresConnection({
         query_timeout: timeout,

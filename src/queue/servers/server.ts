@@ -7,6 +7,7 @@ import type { Returned, StoredJob } from "../stored/job.js";
 import { nextRunAfter } from "./cron.js";
 import type { Connections, Driver } from "./driver.js";
 import type { BullModule } from "./peers.js";
+import { pgliteDriver } from "./pglite.js";
 import { postgresDriver } from "./postgres.js";
 import { redisDriver } from "./redis.js";
 
@@ -26,7 +27,7 @@ const ASK_AGAIN_AFTER = 100;
 /** BullMQ's events outlive their jobs, and that of a failed job holds its reason. */
 const EVENTS_KEPT = 100;
 
-/** One queue on a PostgreSQL or Redis server. It connects when it is first used. */
+/** One queue on Redis, PostgreSQL or PGlite. It connects when it is first used. */
 export class Server {
   readonly bullmq: BullModule;
   readonly timeout: number;
@@ -122,6 +123,7 @@ export class Server {
 
   async #connect(): Promise<Connected> {
     if (this.#connected) return this.#connected;
+    if (this.#driver.started) await this.#driver.started;
     // An attempt that is under way may have begun before the server was up, so its failure is not this call's.
     const joined = this.#connecting?.catch(() => this.#attempt());
     return (joined ? this.#within(joined) : this.#attempt()).catch((error) => {
@@ -196,10 +198,11 @@ function driverFor({ name, url = "", connection, prefix }: QueueSettings, timeou
   const settings = { name: toSafeName(name), prefix, timeout };
   if (connection?.redis) return redisDriver(connection.redis, settings);
   if (connection?.postgres) return postgresDriver(connection.postgres, settings);
+  if (connection?.pglite) return pgliteDriver(connection.pglite, settings);
   if (/^rediss?:\/\//.test(url)) return redisDriver({ url }, settings);
   if (/^postgres(ql)?:\/\//.test(url)) return postgresDriver({ connectionString: url }, settings);
   throw new TypeError(
-    'createQueue: option "url" must start with postgres:// or redis://. For Sentinel or Cluster, give "connection"',
+    'createQueue: option "url" must start with postgres:// or redis://. For Sentinel, Cluster or PGlite, give "connection"',
   );
 }
 
