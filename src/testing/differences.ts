@@ -4,7 +4,7 @@ import { isRecord } from "./plain.js";
 const MOST_DIFFERENCES = 10;
 
 /** A line for each place where two copies differ, such as `state.stock.mug was 5, and is 4`. */
-export function differences(before: unknown, after: unknown): string[] {
+export function differences(before: unknown, after: unknown, name = "state"): string[] {
   const lines: string[] = [];
   const visited = new Set<unknown>();
 
@@ -16,7 +16,7 @@ export function differences(before: unknown, after: unknown): string[] {
     for (const pair of pairs) compare(...pair);
     if (lines.length === count) lines.push(`${path} was ${show(was)}, and is ${show(is)}`);
   };
-  compare(before, after, "state");
+  compare(before, after, name);
   return lines.length > MOST_DIFFERENCES
     ? [...lines.slice(0, MOST_DIFFERENCES), "and more"]
     : lines;

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual, types } from "node:util";
 import { inMap, under } from "./differences.js";
 import { isRecord } from "./plain.js";
+import type { Check } from "./world.js";
 
 /** What `state()` gave at one moment. */
 export class Reading {
@@ -11,14 +12,17 @@ export class Reading {
   readonly #holders = new Map<unknown, string>();
   #unseen: string | undefined;
 
-  constructor(state: unknown) {
-    if (state === undefined) throw new TypeError("checkRollback: state() gave nothing to compare");
+  constructor(
+    private readonly check: Check,
+    state: unknown,
+  ) {
+    if (state === undefined) throw new TypeError(`${check}: state() gave nothing to compare`);
     this.#copy = this.#read(state, "state", undefined);
   }
 
   /** The copy. It refuses what would compare as equal whatever had happened. */
   whole(): unknown {
-    if (this.#unseen) throw new TypeError(`checkRollback: ${this.#unseen}`);
+    if (this.#unseen) throw new TypeError(`${this.check}: ${this.#unseen}`);
     return this.#copy;
   }
 
@@ -30,7 +34,7 @@ export class Reading {
     for (const [holder, path] of this.#holders) {
       const now = later.#copies.get(holder);
       if (now && !isDeepStrictEqual(this.#copies.get(holder), now)) continue;
-      throw new TypeError(`checkRollback: ${path} is a function, which may hide data: ${ADVICE}`);
+      throw new TypeError(`${this.check}: ${path} is a function, which may hide data: ${ADVICE}`);
     }
   }
 
