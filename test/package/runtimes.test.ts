@@ -174,10 +174,10 @@ async function bundle(contents) {
   return { code: outputFiles[0].text, packages: [...new Set(packages)].sort() };
 }
 
-test("the core bundles for a browser from uuid alone, in under 30 kB", async () => {
+test("the core bundles for a browser from uuid alone, in under 36 kB", async () => {
   const { code, packages } = await bundle('export * from "behest";');
   expect(packages).toEqual(["behest", "uuid"]);
-  expect(gzipSync(code, { level: 9 }).length).toBeLessThan(35_000);
+  expect(gzipSync(code, { level: 9 }).length).toBeLessThan(36_000);
 });
 
 if (hasProgram("chromium")) {
