@@ -54,7 +54,7 @@ export interface Journal {
   delay?(execution: Execution, milliseconds: number, restart: () => Pending): Pending;
   /** The commands under it have been given to the user's code. */
   listed?(execution: Execution): void;
-  /** Parks a wait. Gives its event, or nothing once its time has come or it is suspended. */
+  /** Parks a wait. Gives its event, or nothing once its time has come. It rejects if it is suspended. */
   wait?(execution: Execution): Promise<{ payload: unknown } | undefined>;
   /** So many more steps can run side by side, or so many fewer. */
   addLanes?(count: number): void;

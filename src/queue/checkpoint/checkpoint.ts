@@ -32,6 +32,16 @@ export class Checkpoint {
     return [...this.commands.values()].some(({ owed }) => owed);
   }
 
+  /** Whether it has steps that have not ended, and each is a wait that has got nothing yet. */
+  get isOnlyWaiting(): boolean {
+    const open = [...this.waits.values()].filter(
+      (each) => each.event === undefined && !each.isOver,
+    );
+    const waiting = new Set(open.map(({ by }) => Number.parseInt(by, 10)));
+    const units = [...this.commands.values()].filter(({ unit }) => unit);
+    return units.length > 0 && units.every(({ index }) => waiting.has(index));
+  }
+
   /** Those that only the database can tell of. */
   get openCommits(): SavedCommit[] {
     return [...this.commits.values()].filter(({ key }) => !this.committed.has(key));

@@ -254,6 +254,11 @@ export class JobJournal implements Journal {
     this.records.flushSoon();
   }
 
+  /** A wait is where its records have it. But after a crash the timeouts above it may be new. */
+  parkAgain(execution: Execution): void {
+    if (this.input.interrupted) this.add(this.recorder.parked(execution), false);
+  }
+
   /** From here a sender is told that the job has ended, so its outcome can list all that is unclaimed. */
   closeInbox(): Promise<void> {
     if (!this.#isFinal && !this.#onLateFailure) this.records.note({ closed: true });

@@ -70,7 +70,8 @@ export class Restoration {
         typeInSlot(parent.plan.type as CommandType, slot) ??
         (undoOrder && !saved.unlisted ? this.catalogue.reachable(name) : undefined) ??
         standIn(saved);
-      const double = doubleOf(parent, type);
+      // A child called by hand was saved under the name of the class that ran.
+      const double = isStepSlot(slot) ? doubleOf(parent, type) : undefined;
       const standsFor = double && planOf(type);
       execution = instantiate(double ?? type, this.#contextOf(saved, parent));
       execution.join(parent, { role, slot, label, grouped, standsFor }, index);

@@ -50,7 +50,8 @@ export async function runSaved(input: JobInput, host: JobHost, intent: Intent): 
     turn.do === "stepAround",
   );
   applyOptions(root, { ...host.doubles, services: host.services, cmdId: input.cmdId });
-  const owed = new Restoration(checkpoint, host.catalogue, journal, interrupted).rebuild(root);
+  const mayBeCutOff = interrupted && !checkpoint.isOnlyWaiting;
+  const owed = new Restoration(checkpoint, host.catalogue, journal, mayBeCutOff).rebuild(root);
   for (const update of amendments) {
     records.add(update, {
       finishedSteps: journal.recorder.finishedSteps,

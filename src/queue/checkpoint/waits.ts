@@ -1,10 +1,10 @@
 import { labelOf } from "../../command/labels.js";
 import type { CommandType } from "../../command/types.js";
 import type { Execution } from "../../execution/execution.js";
-import { defect, stopWith, suppress } from "../../execution/faults.js";
+import { defect, standingFault, stopWith, suppress } from "../../execution/faults.js";
 import { isBare } from "../../execution/journal.js";
 import { useKey } from "../../execution/keys.js";
-import { endOf, waitOf } from "../../waits/wait.js";
+import { endOf, type Wait, waitOf } from "../../waits/wait.js";
 import type { Sent } from "../stored/inbox.js";
 import { unpack } from "../stored/pack.js";
 import type { SavedWait } from "../stored/record.js";
@@ -46,7 +46,6 @@ export class Waits {
 
   /** Gives the wait's event, or nothing once its time has come. */
   async wait(execution: Execution): Promise<{ payload: unknown } | undefined> {
-    checkPlace(execution);
     useKey(execution);
     const { place, undo, attempt, plan } = execution;
     const key = `${place.keyPath}~${undo.generation}`;
@@ -55,13 +54,20 @@ export class Waits {
     if (known?.event !== undefined) return this.#payloadOf(known.event);
     if (known?.isOver && (waitOf(plan.type)?.kind === "sleep" || known.by === by)) return undefined;
 
+    checkPlace(execution);
     const state = known && !known.isOver ? { ...known, by } : await this.#begin(execution, by);
     const isSaved = known?.by === by && execution.resumed?.isOpened === true;
     const event = await this.#rest(execution, key, state, isSaved);
-    if (execution.isSuspended) return void attempt.halt();
+    // Thrown, so that no code of a subclass goes on as if it had waited.
+    if (execution.isSuspended) throw standingFault(execution) ?? execution.signal.reason;
     if (!event) execution.signal.throwIfAborted();
 
-    this.#keep(key, event ? { ...state, event: event.number } : { ...state, isOver: true }, event);
+    this.#keep(
+      execution,
+      key,
+      event ? { ...state, event: event.number } : { ...state, isOver: true },
+      event,
+    );
     // Its hooks may act on what it got, so that must be the winner on every worker by then.
     if (!isBare(execution)) await this.records.flush();
     return event && this.#payloadOf(event.number);
@@ -97,7 +103,8 @@ export class Waits {
   async #begin(execution: Execution, by: string): Promise<SavedWait> {
     const until = await endOf(execution);
     const since = this.records.texts.length;
-    return { name: execution.plan.name, by, since, ...(until < Infinity && { until }) };
+    const { kind } = waitOf(execution.plan.type) as Wait;
+    return { kind, name: execution.plan.name, by, since, ...(until < Infinity && { until }) };
   }
 
   /** Ends when it has an event, when its time has come, or when it is cancelled or suspended. */
@@ -116,7 +123,8 @@ export class Waits {
 
     if (until > Date.now()) {
       this.#states.set(key, state);
-      if (!isSaved) journal.park(execution, { waits: [[key, state]] });
+      if (isSaved) journal.parkAgain(execution);
+      else journal.park(execution, { waits: [[key, state]] });
       this.#listening.set(execution, state);
       const why = await journal.rests.rest(execution, until, since);
       this.#listening.delete(execution);
@@ -132,9 +140,12 @@ export class Waits {
     return isStopped() ? undefined : this.#take(execution, state);
   }
 
-  #keep(key: string, state: SavedWait, event: Sent | undefined): void {
+  #keep(execution: Execution, key: string, state: SavedWait, event: Sent | undefined): void {
     this.#states.set(key, state);
-    this.journal.add(this.journal.recorder.nothing(), true, { waits: [[key, state]] });
+    // From here it has something to undo, so a later worker must see it to its end.
+    const { recorder } = this.journal;
+    const capture = execution.hasRollback ? recorder.begun(execution) : recorder.nothing();
+    this.journal.add(capture, true, { waits: [[key, state]] });
     if (event) this.records.note({ took: event.number });
     this.records.flushSoon();
   }

@@ -72,6 +72,7 @@ export interface SavedCommand extends Saved, SavedPosition {
 }
 
 export interface SavedWait {
+  kind: "sleep" | "event";
   name: string;
   /** The index and attempt of the command that waits, as `7.1`. */
   by: string;
