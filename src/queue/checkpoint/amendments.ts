@@ -50,9 +50,9 @@ export function cutOffSteps(
   for (const { undoOrder = 0 } of commands.values()) order = Math.max(order, undoOrder);
 
   for (const { begun, ...saved } of commands.values()) {
-    if (saved.late && !saved.cutOff) {
-      const doubt = { work: "done", unsure: true, cutOff: "running", undoOrder: ++order } as const;
-      changed.push({ ...saved, ...doubt });
+    if (saved.late && !saved.undoOrder) {
+      const doubt = { work: "done", unsure: true, undoOrder: ++order } as const;
+      changed.push({ cutOff: "running", ...saved, ...doubt });
     }
     if (!saved.unit) continue;
     const isCutOff = hasDied && begun && saved.undoable && !saved.cutOff;

@@ -65,7 +65,8 @@ export class Steps {
     if (this.#isUntold && hasRollback) undo.cutOffWhile("running");
     if (undo.cutOff || this.#isUntold) this.#shields.set(execution, shield(execution));
     // Its hooks need a request before them, which may as well say that it has begun.
-    const isEarly = !isBare(execution) && !plan.rollbackIfUnsure;
+    // One that was given up starts with its fault, which that record would take away.
+    const isEarly = !isBare(execution) && !plan.rollbackIfUnsure && !execution.outcome.verdict;
     if (isEarly && isWorthKnowing(execution)) this.#mark(execution);
   }
 
