@@ -1,5 +1,6 @@
 import { Command, failure, Procedure, Sequence } from "behest";
 import { entryOf, KEYS, nameOf } from "./entries.js";
+import { isWait, waitClass } from "./jobs/waits.js";
 import { latestList, listFor } from "./lists.js";
 import { readAfter, readBefore, readCollected } from "./readings.js";
 import { idKey, itemKey, markKey, pickClass, receiptKey, schemaOf, stepClass } from "./steps.js";
@@ -43,7 +44,9 @@ function extend(Base, node) {
 
 function forStep(node) {
   const { work, slot, style, heedsSignal, undoBy, undoStyle } = node;
-  const Shared = stepClass(work, slot, style, heedsSignal, undoBy, undoStyle);
+  const Shared = isWait(node)
+    ? waitClass(node)
+    : stepClass(work, slot, style, heedsSignal, undoBy, undoStyle);
   const policies = policiesOf(node);
   const isPlain = Object.keys(policies).length === 0 && !node.forbiddenBy && !node.name;
   return isPlain ? Shared : extend(Shared.with(policies), node);

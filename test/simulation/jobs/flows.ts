@@ -4,6 +4,7 @@ import { isTransparent } from "../entries.js";
 import { flowNumbered } from "../flows.js";
 import { randomFrom } from "../random.js";
 import { OpenPayment } from "../steps.js";
+import { addWaits, mayPark } from "./waiting-flows.js";
 
 /** A step may run again after a crash, so it gives a key, and spends that only in `rollback()`. */
 const FOR_JOBS = { Reserve: "ReserveByKey", ChargeOrCancel: "ChargeIfUnsure" };
@@ -23,14 +24,19 @@ export const nodesOf = (node) => [
   ...new Set([node, ...(node.members ?? []).flatMap((member) => nodesOf(member.node))]),
 ];
 
-/** A flow as the docs would have it in a job; the same after a deploy; and what the workers list. */
+/**
+ * A flow as the docs would have it in a job; the same after a deploy; and what the workers list.
+ * Every other one has waits.
+ */
 export function releasesNumbered(number) {
   const random = randomFrom(`job ${number}`);
+  const hasWaits = number % 2 === 1;
   let flow;
   do flow = flowNumbered(random.between(0, 2 ** 31));
-  while (stepsIn(flow) > MOST_STEPS || triesIn(flow) > MOST_TRIES);
+  while (stepsIn(flow) > MOST_STEPS || triesIn(flow) > MOST_TRIES || (hasWaits && !mayPark(flow)));
   for (const [at, node] of nodesOf(flow).entries()) fitForJobs(node, at + 1, random);
   keepRowsInTransactions(flow);
+  if (hasWaits) addWaits(flow, random);
 
   const changed = change(flow, random);
   const byHand = nodesOf(flow).flatMap(calledByHand);

@@ -1,8 +1,9 @@
 import { runSaved, unpack } from "../../../src/queue/checkpoint/index.js";
 import { History, lineOf } from "../../../src/queue/stored/history.js";
+import { judgePark } from "./judge-waits.js";
 import { Turn } from "./turn.js";
 
-const MOST_TURNS = 2000;
+const MOST_TURNS = 500;
 
 /** A job on a model server, and the workers that take it in turn. */
 export class Job {
@@ -14,7 +15,11 @@ export class Job {
   lingering = new Set();
   /** Called when no worker has the job. It may change the `worker` for another. */
   betweenTurns = () => {};
-  #lines = [];
+  /** Given a `delay`, resolves when a job that was put back for so long is next taken. */
+  bide;
+  /** When a job that is parked is due, by the world's clock. */
+  dueAt;
+  lines = [];
   #stalls = 0;
   #attempts = 0;
   #kept;
@@ -30,8 +35,15 @@ export class Job {
   }
 
   write(line) {
-    this.#lines.push(line);
+    this.lines.push(line);
     this.history.read(line);
+  }
+
+  /** Logs another's line. Its worker learns of it from its next append, or by looking in `delay` ms. */
+  tell(line, delay) {
+    const { turn } = this;
+    this.write(line);
+    if (turn) void this.world.clock.wait(delay).then(() => this.turn === turn && turn.look());
   }
 
   /** A message to or from the server. It `arrives` unless the worker has died. */
@@ -52,7 +64,8 @@ export class Job {
       this.turn = undefined;
       if (this.history.ending) break;
       await this.betweenTurns();
-      if (delay > 0 && !this.history.cancelled) await this.world.clock.wait(delay);
+      if (delay > 0 && !this.history.cancelled) await this.bide(delay);
+      this.dueAt = undefined;
     }
     while (this.lingering.size > 0) await Promise.all(this.lingering);
     this.#attempts++;
@@ -66,12 +79,11 @@ export class Job {
     return this.run(stuck ? "retryUndos" : "startAnew");
   }
 
-  /** As `job.cancel()`. Its worker learns of it from its next append, or by looking in `delay` ms. */
+  /** As `job.cancel()`. */
   cancel(delay) {
-    const { turn, history, world } = this;
-    this.write(lineOf({ is: "cancel", attempts: this.#attempts }));
+    const { history, world } = this;
+    this.tell(lineOf({ is: "cancel", attempts: this.#attempts }), delay);
     world.remark(`cancel() gives ${history.cancelled}`);
-    if (turn) void world.clock.wait(delay).then(() => turn.heed());
     return history.cancelled;
   }
 
@@ -93,7 +105,7 @@ export class Job {
   async dropKept() {
     const kept = this.#kept;
     this.#kept = undefined;
-    await kept?.drop();
+    await kept?.run.drop();
   }
 
   end(turn, { status, stuck, outcome, finishedSteps: steps, error }) {
@@ -107,15 +119,21 @@ export class Job {
   async #takeTurn(retry) {
     const number = this.history.turn + 1;
     this.write(lineOf({ is: "turn", turn: number, stalls: this.#stalls, retry }));
-    const turn = new Turn(this, number);
+    const turn = new Turn(this, number, this.#kept?.turn);
     this.turn = turn;
-    turn.heed();
     const ending = await this.#goOn(turn);
+    const { world } = this;
+    world.watch.turnEnded();
     if (ending.kind === "ended") return this.end(turn, ending);
 
-    this.#kept = ending.kept;
-    this.world.remark(`the job is put back for ${ending.delay} ms`);
-    return ending.delay;
+    world.hasLeftLateWork ||= this.lingering.size > 0;
+    this.#kept = ending.kept && { run: ending.kept, turn };
+    // What came as it was being parked is for the next turn, at once.
+    const delay = turn.log.length < this.lines.length ? 0 : ending.delay;
+    world.remark(`the job is put back for ${delay} ms`);
+    this.dueAt = world.clock.now + delay;
+    if (delay > 0) world.misuses.push(...judgePark(world.watch, this.dueAt, ending.wait));
+    return delay;
   }
 
   #goOn(turn) {
@@ -123,11 +141,12 @@ export class Job {
     this.#kept = undefined;
     if (kept) {
       this.world.remark(`turn ${turn.number} resumes the run that was kept`);
-      return kept.resume(turn);
+      return kept.run.resume(turn);
     }
+    this.world.watch.resting.clear();
 
     const { catalogue, maxCrashes } = this.worker;
-    const { records, stages, interrupted, crashes, retry = "goOn" } = new History(this.#lines);
+    const { records, stages, interrupted, crashes, retry = "goOn" } = new History(this.lines);
     const type = catalogue.classFor(
       this.name,
       retry === "startAnew" ? { begun: new Map() } : stages,

@@ -3,6 +3,12 @@ import { accountOf } from "../simulate.js";
 import { simulateJob } from "./simulate.js";
 
 const said = (pattern) => (run) => run.world.events.some(({ text }) => pattern.test(text));
+const again =
+  (what) =>
+  ({ world: { watch } }) =>
+    watch.waits.some(
+      ({ item }) => watch.of(item, what).filter((each) => !each.isDoubtful).length > 1,
+    );
 
 const SIGHTS = {
   "success after a death": ({ world, endings }) =>
@@ -22,11 +28,25 @@ const SIGHTS = {
   "step that a deploy has added": said(/\.0 starts/),
   "run that is kept while parked": said(/resumes the run/),
   "pause that must change nothing": (run) => run.wasCompared && said(/is put back/)(run),
+  "sleep that ends": said(/has slept/),
+  "wait that times out, and waits anew": again("times out"),
+  "retry that gets the same event": (run) =>
+    again("takes")(run) && !said(/is undone/)(run) && run.world.deaths === 0,
+  "wait that is undone": said(/is undone event/),
+  "wait that a timeout or a cancellation stops": said(/is stopped/),
+  "event that is taken by its key": ({ world: { watch } }) =>
+    watch.events.some((event) => event.key !== undefined && watch.takingsOf(event).length > 0),
+  "death as a wait ends": ({ world }) =>
+    world.watch.sightings.some(({ what, isDoubtful }) => what === "takes" && isDoubtful),
+  "unclaimed event": ({ job }) => job.outcome.unclaimed,
+  "event that is sent twice": said(/gives duplicate/),
+  "event that comes as the job ends": said(/gives ended/),
+  "wake of a parked job": ({ world }) => world.watch.wakes.some(({ item }) => item),
 };
 
 test("the shop agrees with a job's outcome, whatever befalls its workers", async () => {
   const seen = Object.fromEntries(Object.keys(SIGHTS).map((sight) => [sight, 0]));
-  for (let seed = 0; seed < 600; seed++) {
+  for (let seed = 0; seed < 1000; seed++) {
     const run = await simulateJob(seed);
     if (run.problems.length > 0) expect.fail(accountOf(run));
     for (const [sight, shows] of Object.entries(SIGHTS)) if (shows(run)) seen[sight]++;
@@ -38,4 +58,19 @@ test("a seed gives the same job each time", async () => {
   for (let seed = 0; seed < 100; seed += 7) {
     expect(accountOf(await simulateJob(seed))).toBe(accountOf(await simulateJob(seed)));
   }
+});
+
+// These are too rare for the first seeds. A change to the order of the draws gives them other jobs.
+test.each([
+  ["an event that a wait took just before a death is undone", 3977, /is undone event/],
+  ["a job that was given up after its commit does not go on to succeed", 2844, /stepAround/],
+  [
+    "a step that was cut off, and then ran past its timeout, is not forgotten",
+    21871,
+    /was cut off/,
+  ],
+])("%s", async (_, seed, sign) => {
+  const run = await simulateJob(seed);
+  expect(run.problems, accountOf(run)).toEqual([]);
+  expect(said(sign)(run), accountOf(run)).toBe(true);
 });

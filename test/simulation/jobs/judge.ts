@@ -1,28 +1,32 @@
 import { isUnknowable, WITHOUT_CLEANUP } from "../judge.js";
 import { latestList } from "../lists.js";
+import { compareWait, judgeWaits } from "./judge-waits.js";
+import { isWait } from "./waits.js";
 
 // A job's commands are spread over workers, some dead. So it is judged by its outcome and the shop.
 
-const EXPLAINED = /^\[(Trouble|TimeoutError|AbortError)\]|^(out of stock|forbidden)$|was given up/;
+const EXPLAINED =
+  /^\[(Trouble|TimeoutError|AbortError)\]|^(out of stock|forbidden|timedOut)$|was given up/;
 
 /** What is wrong with the shop now that the job has ended, as sentences. */
 export function judge({ flow, job, world, wasCancelled }) {
   const { status, reason, suppressedErrors } = job.outcome;
   const { stuck } = job.history.ending.entry;
-  const problems = [...world.misuses];
+  const problems = [...world.misuses, ...judgeWaits(world.watch, job.outcome)];
   const isBad = !["success", "noop"].includes(status);
   const isInDoubt = !job.worker.commitMarks && /its worker died as it committed/.test(reason);
   if (isBad && !EXPLAINED.test(reason) && !world.deadlocked && !isInDoubt)
     problems.push(`nothing in the shop explains the fault: ${reason}`);
   if (wasCancelled && status === "success")
     problems.push("cancel() gave true, and the job succeeded");
-  if (stuck && world.deaths + world.failedUndos.length === 0)
+  if (stuck && world.deaths + world.failedUndos.length === 0 && !world.hasLeftLateWork)
     problems.push("the job is stuck, though no undo has failed and no worker has died");
 
   const failedUndos = stuck ? suppressedErrors.filter(({ phase }) => phase === "rollback") : [];
   const namesOf = (errors) => errors.map(({ command }) => command);
   const inquiry = {
     world,
+    outcome: job.outcome,
     named: namesOf(failedUndos),
     cutOff: namesOf(failedUndos.filter(({ error }) => /was cut off|^Given up/.test(error.message))),
     keptByNoop: namesOf(
@@ -39,7 +43,9 @@ function faultsOf(node, item, isKept, above) {
   // The library cannot tell whether such a noop means that the work is done, and has said so.
   if ((isKept || above.line.length === 0) && above.keptByNoop.includes(node.name)) return [];
   if (node.work) {
-    const problem = compare(node, item, isKept, inquiry);
+    const problem = isWait(node)
+      ? compareWait(node, item, isKept, inquiry)
+      : compare(node, item, isKept, inquiry);
     return problem ? [`${item} ${problem}`] : [];
   }
   const { world } = inquiry;

@@ -1,5 +1,6 @@
 import { inspect } from "node:util";
 import { nodesOf } from "./flows.js";
+import { isWait } from "./waits.js";
 
 // Parks and hand-overs are routine: a job must do just what it would have done without them.
 
@@ -15,8 +16,9 @@ function storyOf({ world, job }) {
   return [...events, inspect({ status, reason, context, result }, options)];
 }
 
-/** A hand-over holds back steps that run side by side, and so gives them other luck. */
-export const isComparable = (flow) => !nodesOf(flow).some(isConcurrent);
+/** A hand-over holds back steps that run side by side, and so gives them other luck. A wait always parks. */
+export const isComparable = (flow) =>
+  !nodesOf(flow).some((node) => isConcurrent(node) || isWait(node));
 
 export function differences(run, undisturbed) {
   const [story, right] = [storyOf(run), storyOf(undisturbed)];

@@ -10,6 +10,8 @@ import { releasesNumbered } from "./flows.js";
 import { Job } from "./job.js";
 import { judge } from "./judge.js";
 import { differences, isComparable } from "./routine.js";
+import { Sender } from "./sender.js";
+import { waitsIn } from "./waiting-flows.js";
 import { JobWorld } from "./world.js";
 
 /** Neighbouring seeds share a flow, because making its classes takes longer than running it. */
@@ -68,7 +70,7 @@ async function runJob(seed, fate) {
   const { flow, changed, catalogues } = releasesOf(seed);
   const random = randomFrom(`queue ${seed}`);
   const clock = new Clock();
-  const world = new JobWorld(seed, clock);
+  const world = new JobWorld(seed, clock, waitsIn(flow));
   const services = openShop(world.random, clock, world);
   const hasTable = !fate.isRoutine && random.chance(0.7);
   const job = new Job({
@@ -88,9 +90,12 @@ async function runJob(seed, fate) {
   const run = { seed, flow, job, world, replays: services.payments.replays, endings: [] };
   world.remark(hasTable ? "there is a commit table" : "there is no commit table");
 
+  const sender = new Sender(job, randomFrom(`sender ${seed}`));
+  job.bide = (delay) => sender.bide(delay);
   world.onMoment = () => {
     // Once a job has ended no worker takes it again, so none could make up for a death.
     if (!job.turn || job.history.ending) return;
+    sender.mayAct();
     // Left to luck, little happens between a commit and its checkpoint.
     const hasCommitted = world.events.at(-1).text === "COMMIT";
     for (const [name, befall] of Object.entries(MISHAPS)) {
@@ -122,6 +127,7 @@ async function runJob(seed, fate) {
       if (problems.length > 0 || !mayRetry) return problems;
       run.wasCancelled = false;
       await mayDeploy();
+      if (!entry.stuck) sender.mayPrecedeRetry();
       await job.retry();
     }
   };

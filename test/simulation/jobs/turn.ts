@@ -1,5 +1,5 @@
 import { Cancellation } from "../../../src/policies/cancellation.js";
-import { joined } from "../../../src/queue/stored/history.js";
+import { History, joined } from "../../../src/queue/stored/history.js";
 
 /** One worker's time with a job: the host of its run, with a log in memory. */
 export class Turn {
@@ -8,13 +8,19 @@ export class Turn {
   lost = false;
   cancellation = new Cancellation();
   handOver = new Cancellation();
+  /** The log as far as this worker has read it, and how many lines that is. */
+  log;
+  #onNews;
   #nextIndex;
   #sent;
 
-  constructor(job, number) {
+  /** `parked` is the turn whose run it goes on with, if that was kept. */
+  constructor(job, number, parked) {
     const { catalogue, services, commitMarks, parkAfter, keepsRuns } = job.worker;
     Object.assign(this, { job, number, catalogue, services, commitMarks, parkAfter, keepsRuns });
     this.#nextIndex = job.history.records.length;
+    this.log = parked?.log ?? { history: new History(), length: 0 };
+    this.look();
   }
 
   append(written) {
@@ -32,26 +38,32 @@ export class Turn {
   /** Lines go one at a time. The worker may die before one arrives, or before its reply does. */
   send(entries) {
     const { job } = this;
-    const request = async () => {
+    return this.#inOrder(async () => {
       if (entries.length === 0) return;
       await job.travel(() => job.write(joined(entries)));
-      await job.travel(() => this.heed());
-    };
-    this.#sent = Promise.resolve(this.#sent).then(request);
-    return this.#sent;
+      await job.travel(() => (job.lines.length > this.log.length + 1 ? this.look() : this.#read()));
+    });
   }
 
   get inbox() {
-    return this.job.history.inbox;
+    return this.log.history.inbox;
   }
 
-  async catchUp() {}
+  catchUp() {
+    return this.#inOrder(() => this.job.travel(() => this.look()));
+  }
 
-  onNews() {}
+  onNews(listener) {
+    this.#onNews = listener;
+  }
 
-  heed() {
-    if (this.job.history.cancelled && this.job.turn === this)
+  /** Reads what others have logged, and acts on it. */
+  look() {
+    this.#read();
+    if (this.log.history.ending || this.log.history.turn !== this.number) return;
+    if (this.log.history.cancelled)
       this.cancellation.abort(new DOMException("The job was cancelled", "AbortError"));
+    this.#onNews?.();
   }
 
   endAgain(ending) {
@@ -65,5 +77,16 @@ export class Turn {
   linger(body) {
     this.job.lingering.add(body);
     void body.finally(() => this.job.lingering.delete(body));
+  }
+
+  #read() {
+    const { log } = this;
+    for (const line of this.job.lines.slice(log.length)) log.history.read(line);
+    log.length = this.job.lines.length;
+  }
+
+  #inOrder(request) {
+    this.#sent = Promise.resolve(this.#sent).then(request);
+    return this.#sent;
   }
 }
