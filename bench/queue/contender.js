@@ -1,20 +1,10 @@
 import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
 import { median } from "../report.js";
+import { inBatches, range } from "./batches.js";
 import { tidy } from "./databases.js";
 import { advance, CONCURRENCY, stepsOf } from "./flow.js";
 import { heard, kill, startWorker } from "./workers.js";
-
-const range = (length) => Array.from({ length }, (_, at) => at);
-
-/** Gives what `act` does for each number below `count`, some at a time. */
-async function inBatches(count, act) {
-  const all = [];
-  while (all.length < count) {
-    const batch = range(Math.min(50, count - all.length));
-    all.push(...(await Promise.all(batch.map((at) => act(all.length + at)))));
-  }
-  return all;
-}
 
 /**
  * An engine with its database, a producer in this process and a worker in another. A turn gives
@@ -69,6 +59,29 @@ export class Contender {
     await Promise.all([this.#stop(count * length), producer.close()]);
     const middle = (key) => median(trips.slice(count / 5).map((trip) => trip[key]));
     return { rate: 1000 / middle("time"), requests: middle("requests") };
+  }
+
+  /** Sends an event to each of some waiting jobs in turn. Gives the times until their next steps. */
+  async sends() {
+    // The peers poll only for new jobs, and seldom, so that it takes nothing from what is timed.
+    const poll = 200;
+    const producer = await this.engine.connect(this.url, poll);
+    const marks = Object.fromEntries(range(CONCURRENCY).map((at) => [at + 1, "next"]));
+    await this.#start(this.url, poll, marks);
+    const jobs = await inBatches(CONCURRENCY, () => producer.enqueueWaiting());
+    await sleep(4 * poll);
+
+    const times = [];
+    for (const [at, job] of jobs.entries()) {
+      const startedAt = performance.now();
+      const next = heard(this.worker, "next").then(() => performance.now() - startedAt);
+      await producer.send(job, at);
+      times.push(await next);
+      await sleep(20);
+    }
+    await inBatches(jobs.length, async (at) => check(await producer.resultOf(jobs[at]), 1, at));
+    await Promise.all([this.#stop(jobs.length), producer.close()]);
+    return times;
   }
 
   close() {

@@ -1,11 +1,10 @@
 import assert from "node:assert/strict";
-import { randomUUID } from "node:crypto";
 import { Command } from "../../dist/index.js";
 import { createQueue } from "../../dist/queue.js";
 import { compared, medianCost } from "./costs.js";
 import { tidy } from "./databases.js";
 import { startMeter } from "./meter.js";
-import { plainQueue } from "./plain-bullmq.js";
+import { copyDelayed, plainQueue } from "./plain-bullmq.js";
 
 const FEW = 100;
 const LIMIT = 20;
@@ -13,20 +12,6 @@ const DAY = 24 * 3600 * 1000;
 
 class Later extends Command {
   execute() {}
-}
-
-/** Copies a delayed job until there are `count`, in bulk: `enqueue` would take minutes. */
-async function fill(plain, count) {
-  const [{ name, data, opts }] = await plain.getJobs("delayed", 0, 0);
-  for (let have = await plain.getDelayedCount(); have < count; have += 1000) {
-    const copies = Array.from({ length: Math.min(1000, count - have) }, (_, at) => ({
-      name,
-      data: { ...data, cmdId: randomUUID() },
-      opts: { ...opts, jobId: `${opts.jobId}-${have + at}`, delay: DAY + have + at },
-    }));
-    await plain.addBulk(copies);
-  }
-  assert.equal(await plain.getDelayedCount(), count);
 }
 
 /** The median of up to 51 listings, or of as many as begin within five seconds. */
@@ -53,7 +38,7 @@ export async function listing(url, { quick }) {
   const costs = [];
   // The first is to warm up.
   for (const count of [FEW, FEW, many]) {
-    await fill(plain, count);
+    await copyDelayed(plain, count);
     await tidy(url);
     costs.push(await costOf(queue, meter));
   }

@@ -4,10 +4,13 @@ import { startPostgres } from "../../examples/queue/postgres.js";
 import { startRedis } from "../../test/support/redis.js";
 import { printMachine, printTable } from "../report.js";
 import { COST_HEAD } from "./costs.js";
+import { events } from "./events.js";
 import { growth } from "./growth.js";
+import { idle } from "./idle.js";
 import { underKills } from "./kills.js";
 import { listing } from "./listing.js";
 import { parks } from "./parks.js";
+import { send } from "./send.js";
 import { ROWS, speed } from "./speed.js";
 
 const SERVERS = { PostgreSQL: startPostgres, Redis: startRedis };
@@ -32,6 +35,21 @@ const PARTS = {
     title: "The traffic and time of one listing",
     head: ["Listing", ...COST_HEAD],
     rows: listing,
+  },
+  idle: {
+    title: "An idle worker's memory and requests, with few jobs waiting and with many",
+    head: ["Waiting jobs", "memory, few", "memory, many", "requests, few", "requests, many"],
+    rows: idle,
+  },
+  events: {
+    title: "The traffic and processor time of sender and worker, for the events of one job",
+    head: ["Job", ...COST_HEAD],
+    rows: events,
+  },
+  send: {
+    title: "The time from sending an event to the start of the next step, in another process",
+    head: ["Engine", "median", "longest", "behest's multiple"],
+    rows: send,
   },
   kills: {
     title:

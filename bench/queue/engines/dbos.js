@@ -13,6 +13,7 @@ export function define(perform) {
     return total;
   }
   DBOS.registerWorkflow(flow, { name: "flow" });
+  DBOS.registerWorkflow(async () => flow(1, await DBOS.recv("go")), { name: "waiting" });
 
   return {
     async work(systemDatabaseUrl, poll) {
@@ -31,6 +32,8 @@ export function define(perform) {
       const options = { queueName: "speed", workflowName: "flow" };
       return {
         enqueue: (length, total) => client.enqueue(options, length, total),
+        enqueueWaiting: () => client.enqueue({ ...options, workflowName: "waiting" }),
+        send: ({ workflowID }, total) => client.send(workflowID, total, "go"),
         resultOf: (handle) => handle.getResult({ pollingIntervalMs: poll }),
         close: () => client.destroy(),
       };
