@@ -157,6 +157,7 @@ export class JobJournal implements Journal {
   ended(child: Execution): void {
     this.#steps.ended(child);
     if (child.isSuspended) return;
+    this.waits.ended(child);
     this.recorder.ended(child);
     const { parked } = this.records.checkpoint;
     if (parked.size > 0 && parked.delete(child.place.path)) this.#unparked.push(child.place.path);
@@ -261,6 +262,7 @@ export class JobJournal implements Journal {
 
   /** From here a sender is told that the job has ended, so its outcome can list all that is unclaimed. */
   closeInbox(): Promise<void> {
+    this.waits.ended(this.root);
     if (!this.#isFinal && !this.#onLateFailure) this.records.note({ closed: true });
     return this.records.flush();
   }

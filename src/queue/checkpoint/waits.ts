@@ -21,6 +21,9 @@ export class Waits {
   /** The waits that are resting, and the event that has come for one that is waking. */
   readonly #listening = new Map<Execution, SavedWait>();
   readonly #given = new Map<Execution, Sent>();
+  /** The events that an earlier worker's waits had got, and the one that each wait here has. */
+  readonly #held: Set<number | undefined>;
+  readonly #got = new Map<Execution, number>();
   /** The events that have been reported as unclaimed. */
   readonly #told = new Set<number>();
   #read = 0;
@@ -32,6 +35,7 @@ export class Waits {
     private readonly records: Records,
   ) {
     this.#states = new Map(records.checkpoint.waits);
+    this.#held = new Set([...this.#states.values()].map(({ event }) => event));
     this.#woken = records.host.inbox.woken;
   }
 
@@ -51,7 +55,7 @@ export class Waits {
     const key = `${place.keyPath}~${undo.generation}`;
     const by = `${place.index}.${attempt.number}`;
     const known = this.#states.get(key);
-    if (known?.event !== undefined) return this.#payloadOf(known.event);
+    if (known?.event !== undefined) return this.#give(execution, known.event);
     if (known?.isOver && (waitOf(plan.type)?.kind === "sleep" || known.by === by)) return undefined;
 
     checkPlace(execution);
@@ -62,15 +66,21 @@ export class Waits {
     if (execution.isSuspended) throw standingFault(execution) ?? execution.signal.reason;
     if (!event) execution.signal.throwIfAborted();
 
-    this.#keep(
-      execution,
-      key,
-      event ? { ...state, event: event.number } : { ...state, isOver: true },
-      event,
-    );
+    this.#keep(execution, key, {
+      ...state,
+      ...(event ? { event: event.number } : { isOver: true }),
+    });
     // Its hooks may act on what it got, so that must be the winner on every worker by then.
     if (!isBare(execution)) await this.records.flush();
-    return event && this.#payloadOf(event.number);
+    return event && this.#give(execution, event.number);
+  }
+
+  /** With no undo to answer for it, an event is taken only once its wait ends. A death may prevent that. */
+  ended(execution: Execution): void {
+    const took = this.#got.get(execution);
+    if (took === undefined) return;
+    this.#got.delete(execution);
+    this.records.note({ took });
   }
 
   /** Hands the events that have come to the waits that are resting, and then carries out the wakes. */
@@ -140,13 +150,14 @@ export class Waits {
     return isStopped() ? undefined : this.#take(execution, state);
   }
 
-  #keep(execution: Execution, key: string, state: SavedWait, event: Sent | undefined): void {
+  #keep(execution: Execution, key: string, state: SavedWait): void {
     this.#states.set(key, state);
     // From here it has something to undo, so a later worker must see it to its end.
     const { recorder } = this.journal;
     const capture = execution.hasRollback ? recorder.begun(execution) : recorder.nothing();
     this.journal.add(capture, true, { waits: [[key, state]] });
-    if (event) this.records.note({ took: event.number });
+    if (execution.hasRollback && state.event !== undefined)
+      this.records.note({ took: state.event });
     this.records.flushSoon();
   }
 
@@ -160,8 +171,8 @@ export class Waits {
   }
 
   #readNews(): Sent[] {
-    const { events, taken } = this.records.host.inbox;
-    const fresh = events.slice(this.#read).filter(({ number }) => !taken.has(number));
+    const { events } = this.records.host.inbox;
+    const fresh = events.slice(this.#read).filter(({ number }) => !this.#held.has(number));
     this.#read = events.length;
     for (const event of fresh) this.#untaken.add(event);
     return fresh;
@@ -197,7 +208,8 @@ export class Waits {
     for (const event of this.#untaken) this.#offer(event);
   }
 
-  #payloadOf(number: number): { payload: unknown } {
+  #give(execution: Execution, number: number): { payload: unknown } {
+    this.#got.set(execution, number);
     return unpack((this.records.host.inbox.events[number] as Sent).payload) as { payload: unknown };
   }
 }
