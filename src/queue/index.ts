@@ -1,3 +1,4 @@
+export type { Unclaimed as UnclaimedEvent } from "./checkpoint/host.js";
 export type { Job, JobStatus, Outcome } from "./client/job.js";
 export { createQueue, type Queue } from "./client/queue.js";
 export type {
@@ -8,5 +9,6 @@ export type {
   QueueOptions,
   QueueOptionsWithConnection,
   ScheduleOptions,
+  SendOptions,
   WorkOptions,
 } from "./options.js";

@@ -1,3 +1,4 @@
+import type { Checked, Replacements } from "../command/call-types.js";
 import {
   BOOLEAN,
   COUNT,
@@ -71,7 +72,7 @@ export interface EnqueueOptions {
 }
 
 /** The options of `queue.work`. */
-export interface WorkOptions {
+export interface WorkOptions<Pairs extends Replacements = Replacements> {
   /** How many jobs run at once. Default: 1. */
   concurrency?: number | undefined;
   services?: Partial<Services> | undefined;
@@ -81,6 +82,18 @@ export interface WorkOptions {
   maxCrashes?: number | undefined;
   /** Milliseconds for which a job that this worker cannot run is left to others. Default: 1 hour. */
   refuseAfter?: number | undefined;
+  /** The steps to hold back, as in a call. It is for tests. */
+  skip?: readonly CommandType[] | undefined;
+  /** Pairs of classes, as in a call: the second runs wherever the first would. It is for tests. */
+  replace?: Checked<Pairs> | undefined;
+}
+
+/** The options of `job.send`. */
+export interface SendOptions {
+  /** An id given twice is one event, so a sender may safely try again. */
+  id?: string | undefined;
+  /** Only a wait that has this `key`, or is inside the step or item that has it, takes the event. */
+  key?: string | number | undefined;
 }
 
 /** The options of `queue.close`. */
@@ -170,6 +183,16 @@ export const WORK_RULES: Record<keyof WorkOptions, Rule> = {
   lockDuration: wholeIn(100, LONGEST_DELAY),
   maxCrashes: COUNT,
   refuseAfter: numberIn(0),
+  skip: listOf("command classes", isCommandType),
+  replace: listOf(
+    "pairs of command classes",
+    (pair) => Array.isArray(pair) && pair.length === 2 && [...pair].every(isCommandType),
+  ),
+};
+
+export const SEND_RULES: Record<keyof SendOptions, Rule> = {
+  id: ID,
+  key: ["a string or a number", (value) => typeof value === "string" || Number.isFinite(value)],
 };
 
 export const CLOSE_RULES: Record<keyof CloseOptions, Rule> = { handOver: BOOLEAN };

@@ -1,10 +1,11 @@
 import { pause } from "../../policies/cancellation.js";
 import type { Catalogue } from "../checkpoint/index.js";
-import { bringForward, hasEnded, stateOf } from "../servers/job-state.js";
+import { bringForward, hasEnded, rouse, stateOf } from "../servers/job-state.js";
 import type { Server } from "../servers/server.js";
 import { History, lineOf } from "../stored/history.js";
 import { type BullJob, commandOf, publicId } from "../stored/job.js";
 import { classOf, startsAnew } from "../worker/job-class.js";
+import { withReminder } from "../worker/reminders.js";
 import { WATCH_EVERY } from "../worker/turn.js";
 
 const FIRST_PAUSE = 10;
@@ -27,7 +28,10 @@ export async function cancel(
   closing: AbortSignal,
 ): Promise<boolean> {
   const line = lineOf({ is: "cancel", attempts: job.attemptsMade });
-  await server.ask((producer) => producer.addJobLog(job.id, line));
+  await withReminder(server, job.id, async () => {
+    await server.ask((producer) => producer.addJobLog(job.id, line));
+    return server.ask((producer) => rouse(producer, job.id));
+  });
   const from = Date.now();
   const read = readerOf(server, job.id);
 

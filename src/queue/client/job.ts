@@ -1,8 +1,10 @@
 import type { Command } from "../../command/command.js";
-import type { Flat, ResultOf, Succeeded } from "../../command/shapes.js";
+import type { Empty, Flat, GivesOf, ResultOf, Succeeded } from "../../command/shapes.js";
+import type { CommandType } from "../../command/types.js";
 import type { Status, Summary } from "../../outcome/status.js";
+import type { Unclaimed } from "../checkpoint/host.js";
 import type { SavedSuppression } from "../checkpoint/index.js";
-import type { JobState } from "../options.js";
+import type { JobState, SendOptions } from "../options.js";
 
 /** A stored call, which any process may follow or steer. */
 export interface Job<Instance extends Command = Command<Record<string, unknown>>> {
@@ -13,6 +15,23 @@ export interface Job<Instance extends Command = Command<Record<string, unknown>>
    */
   outcome(): Promise<Outcome<Instance>>;
   status(): Promise<JobStatus>;
+  /** Gives the status once the job has ended, or is parked with no event or wake left to take. */
+  settled(): Promise<JobStatus>;
+  /**
+   * Gives an event to a `waitFor` of the job, now or when it is reached. A bad payload is refused
+   * here, with an `InvalidFault`. It is a `"duplicate"` if the job has accepted that `id` before.
+   */
+  send<Event extends Command & { readonly "~event": true }>(
+    type: CommandType<Event>,
+    ...args: Empty extends GivesOf<Event>
+      ? [payload?: GivesOf<Event> & object, options?: SendOptions]
+      : [payload: GivesOf<Event>, options?: SendOptions]
+  ): Promise<"accepted" | "duplicate" | "ended">;
+  /**
+   * The time of what it now waits for has come: a sleep ends, a `waitFor` times out, a delay is over.
+   * Gives `false` if it has ended, or has no time to wait for.
+   */
+  wake(): Promise<boolean>;
   /** Has the job stopped and rolled back, wherever it runs. Gives `false` if it ended first. */
   cancel(): Promise<boolean>;
   /**
@@ -20,6 +39,8 @@ export interface Job<Instance extends Command = Command<Record<string, unknown>>
    * one that ended `error` starts anew. It rejects for any other.
    */
   retry(): Promise<void>;
+  /** Removes a job that has ended, a stuck or refused one too, and frees its id. It rejects for any other. */
+  remove(): Promise<void>;
 }
 
 /** Where a job stands. */
@@ -28,11 +49,15 @@ export interface JobStatus {
   /** The command's name. */
   command: string;
   finishedSteps: number;
+  /** The wait in which it is `delayed`; of several, the one that ends first. */
+  wait?: { name: string; until?: Date };
 }
 
 /** The command's `toJSON()`, with its context and result as they were stored. */
 export type Outcome<Instance extends Command = Command<Record<string, unknown>>> = Summary & {
   suppressedErrors: SavedSuppression[];
+  /** The events that it accepted and that no wait took, if there are any. */
+  unclaimed?: Unclaimed[];
 } & (
     | {
         status: "success";

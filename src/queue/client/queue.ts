@@ -1,4 +1,5 @@
 import { v7 } from "uuid";
+import type { Replacements } from "../../command/call-types.js";
 import { checkOptions } from "../../command/check-options.js";
 import type { Command } from "../../command/command.js";
 import { nameOf } from "../../command/definition.js";
@@ -21,6 +22,7 @@ import {
   type QueueOptionsWithConnection,
   type QueueSettings,
   type ScheduleOptions,
+  type SendOptions,
   settingsFrom,
   WORK_RULES,
   type WorkOptions,
@@ -30,6 +32,7 @@ import type { Enqueued } from "../stored/commit-row.js";
 import { FORMAT, isScheduledId, publicId, type StoredJob, storedId } from "../stored/job.js";
 import { currentTrace } from "../tracing.js";
 import { Worker } from "../worker/worker.js";
+import { checkedEvent } from "./event.js";
 import { Intake } from "./intake.js";
 import type { Job } from "./job.js";
 import { listJobs } from "./listing.js";
@@ -63,7 +66,7 @@ export interface Queue {
   /** Ends a schedule. Gives `false` if there was none. */
   unschedule(id: string): Promise<boolean>;
   /** Starts a worker in this process. It runs until `close()`. */
-  work(options?: WorkOptions): void;
+  work<const Pairs extends Replacements = Replacements>(options?: WorkOptions<Pairs>): void;
   /** Lets this process's running jobs finish, or hands them over, and closes its connections. */
   close(options: CloseOptions | undefined): Promise<void>;
   /** Lets this process's running jobs finish, and closes its connections. */
@@ -178,7 +181,7 @@ class BullQueue {
     checkOptions("work", options, WORK_RULES);
     if (this.#closed) throw this.#closedError();
     const { concurrency = 1, lockDuration = 30_000, maxCrashes = 5, services } = options;
-    const { refuseAfter = 60 * 60 * 1000 } = options;
+    const { refuseAfter = 60 * 60 * 1000, skip, replace } = options;
     const { maxPayloadBytes, maxJobBytes, keepFinishedFor, onError } = this.#settings;
     this.#committing?.table.checkAdapter();
     void this.#committing?.table.prepare(services);
@@ -191,6 +194,7 @@ class BullQueue {
         maxCrashes,
         refuseAfter,
         services,
+        doubles: { skip, replace },
         maxPayloadBytes,
         maxJobBytes,
         keepFinishedFor,
@@ -244,8 +248,13 @@ class BullQueue {
       id: publicId(id),
       outcome: () => ask(() => job.outcome()),
       status: () => ask(() => job.status()),
+      settled: () => ask(() => job.settled()),
+      send: (type: CommandType, payload: unknown = {}, options: SendOptions = {}) =>
+        ask(() => job.send(checkedEvent(type, payload, options, this.#settings.maxPayloadBytes))),
+      wake: () => ask(() => job.wake()),
       cancel: () => ask(() => job.cancel()),
       retry: () => ask(() => job.retry(wasStuck)),
+      remove: () => ask(() => job.remove()),
     };
   }
 

@@ -2,10 +2,16 @@ import { fromSafeName } from "../../text/safe-name.js";
 import { type Catalogue, finishedStepsIn, unpack } from "../checkpoint/index.js";
 import { type Found, find, hasEnded } from "../servers/job-state.js";
 import type { Server } from "../servers/server.js";
+import { MOST_UNTAKEN } from "../stored/inbox.js";
 import { publicId, whyUnreadable } from "../stored/job.js";
 import { cancel } from "./cancelling.js";
+import type { CheckedEvent } from "./event.js";
 import type { JobStatus } from "./job.js";
+import { Sender } from "./sending.js";
 import { Waiting } from "./waiting.js";
+
+/** BullMQ's names for where a job is that runs, or is about to. */
+const BUSY = ["active", "waiting", "prioritized"];
 
 /** What any process can ask of a job. It asks by polling: an event could be missed in an outage. */
 export class RemoteJob {
@@ -41,10 +47,36 @@ export class RemoteJob {
   }
 
   async status(): Promise<JobStatus> {
-    const { state, job, history } = await this.#find();
-    const { checkpoint } = job.data ?? {};
-    const finishedSteps = history.steps ?? (checkpoint ? finishedStepsIn(checkpoint) : 0);
-    return { state, command: fromSafeName(job.name), finishedSteps };
+    return statusOf(await this.#find());
+  }
+
+  async settled(): Promise<JobStatus> {
+    const waiting = new Waiting(this.server, this.id, this.closing);
+    try {
+      for (; ; await waiting.pause()) {
+        const isLast = this.closing.aborted;
+        const stored = await this.server.ask((producer) => producer.getJobState(this.id));
+        if (!BUSY.includes(stored)) {
+          const found = await this.#find(stored);
+          if (hasEnded(found.state) || (await this.#isAtRest(found))) return statusOf(found);
+        }
+        waiting.check(stored, isLast, this.#name);
+      }
+    } finally {
+      waiting.end();
+    }
+  }
+
+  async send(checking: Promise<CheckedEvent>): Promise<string> {
+    const receipt = await this.#sender().send(checking);
+    if (receipt !== "full") return receipt;
+    throw new Error(
+      `${this.#name} cannot be sent ${(await checking).name}: it has ${MOST_UNTAKEN} events that no wait has taken`,
+    );
+  }
+
+  wake(): Promise<boolean> {
+    return this.#sender().wake();
   }
 
   async cancel(): Promise<boolean> {
@@ -75,6 +107,28 @@ export class RemoteJob {
     );
   }
 
+  async remove(): Promise<void> {
+    const { state } = await this.#find();
+    const isRemoved = hasEnded(state) && (await this.server.ask((each) => each.remove(this.id)));
+    if (isRemoved) return;
+    const why = hasEnded(state) ? "it has been retried" : `it is ${state}`;
+    throw new Error(`${this.#name} cannot be removed: ${why}. Cancel it, or let it end`);
+  }
+
+  /** A job's state is read before its log, so it takes a second look to show that no turn came between. */
+  async #isAtRest(first: Found): Promise<boolean> {
+    const seemsSo = ({ state, history }: Found): boolean =>
+      state === "delayed" && !history.hasNews && !history.cancelled;
+    if (!seemsSo(first)) return false;
+    const second = await this.#find();
+    const [before, after] = [first.history, second.history];
+    return seemsSo(second) && after.turn === before.turn && !after.parked === !before.parked;
+  }
+
+  #sender(): Sender {
+    return new Sender(this.server, this.id, () => this.#find());
+  }
+
   async #find(known?: string): Promise<Found> {
     const found = await this.server.ask((producer) => find(producer, this.id, known));
     if (!found) throw new Error(`${this.#name} is no longer stored`);
@@ -92,6 +146,15 @@ export class RemoteJob {
     }
     return unpackOutcome(packed);
   }
+}
+
+function statusOf({ state, job, history }: Found): JobStatus {
+  const { checkpoint } = job.data ?? {};
+  const finishedSteps = history.steps ?? (checkpoint ? finishedStepsIn(checkpoint) : 0);
+  const status = { state, command: fromSafeName(job.name), finishedSteps };
+  const { name, until } = history.parked?.wait ?? {};
+  if (state !== "delayed" || name === undefined) return status;
+  return { ...status, wait: { name, ...(until !== undefined && { until: new Date(until) }) } };
 }
 
 function unpackOutcome(packed: string): unknown {

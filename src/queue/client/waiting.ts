@@ -19,7 +19,7 @@ function pauseAfter(waited: number): number {
   return Math.min(Math.max(waited / 10, 1) * Math.min(waits, 5), LONGEST_PAUSE);
 }
 
-/** One call of `outcome()`, between the times that it asks the server. */
+/** One call of `outcome()` or `settled()`, between the times that it asks the server. */
 export class Waiting implements AwaitedJob {
   /** The packed outcome, once a worker of this queue has completed the job. */
   outcome: string | undefined;

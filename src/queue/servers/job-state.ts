@@ -56,13 +56,42 @@ export async function moveToFront(
 
 /** Has the next free worker take a job that is waiting or delayed. */
 export async function bringForward(producer: Producer, id: string): Promise<void> {
-  const job = await producer.getJob(id);
-  if (await job?.isDelayed()) {
-    await job?.promote().catch(async (error) => {
-      if (await job.isDelayed()) throw error;
-    });
+  await promote(producer, id);
+  await moveToFront(producer, id, 0);
+}
+
+/** BullMQ's codes for a job that is missing, and for one that is in another state. */
+const NOT_DELAYED: unknown[] = [-1, -3];
+
+/** Ends a job's delay. Gives `false` if it had none. */
+export async function promote(producer: Producer, id: string): Promise<boolean> {
+  try {
+    await producer.getBackend().promote(id);
+    return true;
+  } catch (error) {
+    if (NOT_DELAYED.includes((error as { code?: unknown }).code)) return false;
+    throw error;
   }
-  await job?.changePriority({ priority: 0, lifo: true });
+}
+
+/** Does both in one request, if the server can and the job is delayed. If not, it does neither. */
+export async function logAndPromote(
+  producer: Producer,
+  id: string,
+  line: string,
+): Promise<boolean> {
+  const backend: object & { logAndPromote?(id: string, line: string): Promise<boolean> } =
+    producer.getBackend();
+  return backend.logAndPromote?.(id, line) ?? false;
+}
+
+/** Has a worker read a job's log again. Gives `false` if one holds it, and so may be parking it. */
+export async function rouse(producer: Producer, id: string): Promise<boolean> {
+  while (!(await promote(producer, id))) {
+    const stored = await producer.getJobState(id);
+    if (stored !== "delayed") return stored !== "active";
+  }
+  return true;
 }
 
 const TAIL = 4;

@@ -3,6 +3,7 @@ import { toSafeName } from "../../text/safe-name.js";
 import { LONGEST_WAIT } from "../options.js";
 import { isScheduledId } from "../stored/job.js";
 import type { BullModule } from "./peers.js";
+import { withSoundLogs } from "./postgres-logs.js";
 
 /** BullMQ has no prefix on PostgreSQL. No safe name holds a dot. */
 export function withPrefix(name: string, prefix: string | undefined): string {
@@ -27,7 +28,7 @@ export function sharedConnection(
 export function backendOn(bullmq: BullModule, connection: PostgresConnection): BackendFactory {
   let flows: FlowProducer | undefined;
 
-  class Backend extends bullmq.PostgresQueueBackend {
+  class Backend extends withSoundLogs(bullmq, connection) {
     /** BullMQ's search reads every row of the queue, though only a running job can have stalled. */
     override async moveStalledJobsToWait(): Promise<string[]> {
       const running = (await this.getRanges(["active"], 0, 0)).flat();

@@ -26,7 +26,9 @@ export type Entry =
   | { is: "closing"; turn: number }
   /** The worker has stopped in the middle of a step. */
   | { is: "interrupted"; turn: number }
-  | InboxEntry
+  /** An event with `retry` is for the start that follows the ending of the turn `after`. */
+  | (InboxEntry & { after?: number | undefined })
+  | Parked
   | Ended
   | { is: "cancel"; attempts: number }
   /** The worker has read the cancellation. */
@@ -43,6 +45,19 @@ export interface TurnBegun {
   outline?: string;
   stalls: number;
   retry?: Retry | undefined;
+}
+
+/** The last line of a turn that gives its job back to wait. */
+export interface Parked {
+  is: "parked";
+  turn: number;
+  steps: number;
+  /** How many events and wakes the run knew of. */
+  told: number;
+  /** When it needs a worker again, by `Date.now()`. With none, only an event can wake it. */
+  due?: number | undefined;
+  /** Of its waits, the one that ends first. */
+  wait?: { readonly name: string; readonly until?: number | undefined } | undefined;
 }
 
 /** How a line that has such an entry starts. */
@@ -77,6 +92,8 @@ export interface Ended {
   cancelled?: true | undefined;
   /** What BullMQ shows, for a job that goes among its failed ones. */
   failure?: { reason: string; stack: string } | undefined;
+  /** In a log that has been cut to this line: the events that the job had accepted. */
+  accepted?: readonly { sent: string; id?: string | undefined }[] | undefined;
 }
 
 export interface LoggedEnding {
@@ -94,7 +111,7 @@ export function joined(entries: readonly WithBody[]): string {
   return entries.map(([entry, body]) => lineOf(entry, body)).join("\n");
 }
 
-/** What a job's log says. The end of a log is enough for `steps`, `ending` and `refused`. */
+/** What a job's log says. The end of a log is enough for `steps`, `parked`, `ending` and `refused`. */
 export class History {
   /** The latest turn. What an earlier one writes after it has begun does not count. */
   turn = 0;
@@ -126,6 +143,12 @@ export class History {
   isCancelSeen = false;
   declinedAt: number | undefined;
   refused = false;
+  /** How its last turn left it, if that was to wait. */
+  parked: Parked | undefined;
+  /** Whether a line that it must wake for has come since. */
+  hasNews = false;
+  /** The `id` of each event, by its sender's mark. */
+  readonly #sent = new Map<string, string | undefined>();
   #turnOutline: string | undefined;
   #isEmpty = true;
   #hasHadTurn = false;
@@ -141,6 +164,26 @@ export class History {
   /** Whether no more of its steps will run. */
   get isOver(): boolean {
     return this.isFinal || this.ending !== undefined || this.stuckEnding !== undefined;
+  }
+
+  /** How many events and wakes it has been sent. */
+  get told(): number {
+    return this.inbox.events.length + this.inbox.wakes.length;
+  }
+
+  /** For how long it can be left alone, in milliseconds. This takes the whole log. */
+  get rest(): number {
+    const { parked } = this;
+    if (!parked || parked.told !== this.told || this.cancelled) return 0;
+    return Math.max(0, (parked.due ?? Infinity) - Date.now());
+  }
+
+  /** The one line that a completed job's log can be cut to, and still answer those who send to it. */
+  lastLine(entry: Ended, outcome: string): string {
+    const accepted = [...this.#sent]
+      .filter(([sent]) => this.inbox.receipts.get(sent) === "accepted")
+      .map(([sent, id]) => ({ sent, id }));
+    return lineOf({ ...entry, ...(accepted.length > 0 && { accepted }) }, outcome);
   }
 
   /** A line that someone else has logged is passed over. */
@@ -169,10 +212,15 @@ export class History {
       if (entry.turn < this.turn || (entry.is === "turn" && entry.turn === this.turn)) return;
       // In the end of a log, an ending just before a turn's other lines came too late.
       if (entry.turn > this.turn && entry.is !== "turn") this.ending = undefined;
-      if (entry.turn > this.turn) this.turnBefore = this.turn;
+      if (entry.turn > this.turn) {
+        this.turnBefore = this.turn;
+        this.parked = undefined;
+        this.hasNews = false;
+      }
       this.turn = entry.turn;
       this.isCancelSeen = this.cancelled;
     }
+    if (["event", "wake", "cancel"].includes(entry.is)) this.hasNews = this.parked !== undefined;
     switch (entry.is) {
       case "turn":
         this.#begin(entry);
@@ -183,7 +231,13 @@ export class History {
       case "tied":
         this.#tie(entry);
         break;
+      case "parked":
+        this.parked = entry;
+        this.steps = entry.steps;
+        break;
       case "event":
+        this.#receive(entry, body);
+        break;
       case "wake":
       case "heard":
         this.inbox.add(entry, body, this.records.length, this.isOver);
@@ -211,7 +265,19 @@ export class History {
     }
   }
 
+  #receive(entry: Entry & { is: "event" }, body: string): void {
+    // The start that it was sent for may have ended too, while its line was on the way.
+    const isLate = entry.after !== undefined && entry.after !== this.ending?.entry.turn;
+    const event = isLate ? { ...entry, retry: undefined } : entry;
+    this.inbox.add(event, body, this.records.length, this.isOver);
+    this.#sent.set(entry.sent, entry.id);
+  }
+
   #end(ending: LoggedEnding): void {
+    for (const [took, { sent, id }] of (ending.entry.accepted ?? []).entries()) {
+      this.inbox.add({ is: "event", name: "", sent, at: 0, id }, "", 0, false);
+      this.inbox.add({ is: "heard", turn: this.turn, took }, "", 0, false);
+    }
     this.ending = ending;
     this.stuckEnding = ending.entry.stuck && ending;
     this.steps = ending.entry.steps;

@@ -1,6 +1,6 @@
 import type { Server } from "../servers/server.js";
 
-// A job that ends in this process wakes those who wait for it here. All others find out by asking.
+// A job that ends or parks in this process wakes those who wait for it here. All others find out by asking.
 
 /** It is given the packed outcome, if the job was completed by a worker of the same queue. */
 type Listener = (outcome?: string) => void;

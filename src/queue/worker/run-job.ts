@@ -101,7 +101,7 @@ async function follow(turn: Turn, start: () => Promise<Ending>): Promise<Next> {
 
   turn.showProgress(history.steps ?? 0);
   if (ending.kind !== "paused") return BACK;
-  return { to: "queue", delay: history.cancelled ? 0 : ending.delay, kept: ending.kept };
+  return { to: "queue", delay: turn.lost ? 0 : await turn.park(ending), kept: ending.kept };
 }
 
 function run(turn: Turn, type: CommandType): Promise<Ending> {
@@ -154,6 +154,9 @@ async function end(turn: Turn, summary: Summary, outcome: string): Promise<Next>
 /** During a deploy, another worker may well be able to run the job. */
 async function decline(turn: Turn, why: string): Promise<Next> {
   const { log, history, worker } = turn;
+  // One that has nothing to do yet needs no worker, and must not be refused for want of one.
+  const { rest } = history;
+  if (rest > 0) return { to: "queue", delay: rest };
   const isStuck = stuckEndingOf(turn) !== undefined;
   const limit = Math.min(worker.refuseAfter, isStuck ? STUCK_OFFERED_FOR : Infinity);
   const waited = Date.now() - (history.declinedAt ?? Date.now());

@@ -26,6 +26,7 @@ export interface Commits {
 export interface WorkerContext {
   readonly catalogue: Catalogue;
   readonly services: Partial<Services> | undefined;
+  readonly doubles: JobHost["doubles"];
   readonly commits?: Commits | undefined;
   readonly lockDuration: number;
   readonly maxCrashes: number;
@@ -52,6 +53,7 @@ export const WATCH_EVERY = 400;
 export class Turn implements JobHost {
   readonly catalogue: Catalogue;
   readonly services: Partial<Services> | undefined;
+  readonly doubles: JobHost["doubles"];
   readonly maxPayloadBytes: number;
   readonly maxJobBytes: number;
   readonly parkAfter: number;
@@ -76,6 +78,8 @@ export class Turn implements JobHost {
   readonly #progress: Progress;
   #onNews: (() => void) | undefined;
   #nextIndex = 0;
+  /** How many events and wakes there were when the run began, which it is sure to have seen. */
+  #known = { events: 0, wakes: 0 };
   /** It has lasted for long enough that someone may be watching its progress. */
   #isLong = false;
   #looking = false;
@@ -96,6 +100,7 @@ export class Turn implements JobHost {
   ) {
     this.catalogue = worker.catalogue;
     this.services = worker.services;
+    this.doubles = worker.doubles;
     this.maxPayloadBytes = worker.maxPayloadBytes;
     this.maxJobBytes = worker.maxJobBytes;
     this.parkAfter = worker.lockDuration;
@@ -143,6 +148,7 @@ export class Turn implements JobHost {
 
   /** From now on it acts on what others log, and on what they have logged already. */
   watch(): void {
+    this.#known = { events: this.inbox.events.length, wakes: this.inbox.wakes.length };
     this.#watcher = setInterval(() => void this.#look(), WATCH_EVERY);
     this.#heed();
   }
@@ -159,6 +165,15 @@ export class Turn implements JobHost {
     if (this.#unsent) return this.#appendFirst(this.#unsent, entries);
     if (entries.length === 0) return Promise.resolve();
     return this.#afterEnd ? this.#appendAfterEnd(entries) : this.log.appendAll(entries);
+  }
+
+  /** Logs what the job waits for, and gives for how long. A line that came before this one ends that. */
+  async park({ delay, wait }: Ending & { kind: "paused" }): Promise<number> {
+    if (delay === 0 || this.#mayHaveMissedNews()) return 0;
+    const { steps = 0, told } = this.history;
+    const due = delay < Infinity ? Date.now() + Math.ceil(delay) : undefined;
+    await this.log.append({ is: "parked", turn: this.number, steps, told, due, wait });
+    return this.history.rest;
   }
 
   async end(entry: Ended, outcome: string): Promise<void> {
@@ -272,6 +287,15 @@ export class Turn implements JobHost {
       this.cancellation.abort(new DOMException("The job was cancelled", "AbortError"));
     }
     this.#onNews?.();
+  }
+
+  /** The log may have been read while the run was being unwound. One more turn makes sure. */
+  #mayHaveMissedNews(): boolean {
+    const { events, taken, wakes, woken } = this.inbox;
+    return (
+      events.slice(this.#known.events).some(({ number }) => !taken.has(number)) ||
+      wakes.length > Math.max(woken, this.#known.wakes)
+    );
   }
 
   #excuse(): void {

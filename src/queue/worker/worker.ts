@@ -1,12 +1,13 @@
 import { pause } from "../../policies/cancellation.js";
 import type { Kept } from "../checkpoint/host.js";
 import { LONGEST_WAIT } from "../options.js";
-import { bringForward, moveToFront } from "../servers/job-state.js";
+import { bringForward, moveToFront, promote } from "../servers/job-state.js";
 import type { Consumer, Producer, Server } from "../servers/server.js";
 import { History, lineOf } from "../stored/history.js";
 import { type BullJob, FORMAT, type Returned } from "../stored/job.js";
 import { announceEnding, noteWorker } from "./endings.js";
 import { KeptRuns } from "./kept-runs.js";
+import { heedReminders } from "./reminders.js";
 import { Retention } from "./retention.js";
 import { BACK, type Next, resumeJob, runJob } from "./run-job.js";
 import { shown } from "./shown.js";
@@ -113,7 +114,8 @@ export class Worker {
     consumer.on("failed", (job) => announceEnding(this.server, job?.id ?? ""));
     consumer.run().catch((error) => this.#report(error));
     void this.#retention.run(signal);
-    const { commits, services, report } = this.#context;
+    const { commits, services, report, lockDuration } = this.#context;
+    void heedReminders(this.server, lockDuration, signal, report);
     if (commits?.watch) this.#linger(commits.watch(signal, services).catch(report));
     void this.#checkConnection(consumer);
     void this.#checkSlots();
@@ -156,7 +158,7 @@ export class Worker {
     if (entry.failure) throw this.#failure(entry.failure);
     await this.#retention.spareOthers(job);
     const size = log.history.records.reduce((sum, record) => sum + record.length, 0);
-    const lastLine = size > NOT_WORTH_A_REQUEST ? lineOf(entry, outcome) : undefined;
+    const lastLine = size > NOT_WORTH_A_REQUEST ? log.history.lastLine(entry, outcome) : undefined;
     this.#completing.set(job, { outcome, lastLine });
     // The producer that wrote format 1 may be waiting, and reads no other.
     return job.data.enqueuedAs === 1
@@ -185,14 +187,17 @@ export class Worker {
     await lease.giveBack(() => (delay > 0 ? job.moveToDelayed(due, token) : job.moveToWait(token)));
     if (lease.lost) this.#kept.forget(job.id);
     else if (delay === 0) this.#hurry(job.id);
-    else if (delay > 2 * WATCH_EVERY && why === undefined) this.#wakeIfCancelled(turn);
+    else if (why === undefined) this.#lookAgain(turn);
   }
 
-  /** Whoever cancelled it while it was being parked may have taken it for running, and left. */
-  #wakeIfCancelled({ job, log: { length } }: Turn): void {
+  /** Whoever logged a line while it was being parked could not wake it, since it was still running. */
+  #lookAgain({ job, log: { length }, history: { parked } }: Turn): void {
+    announceEnding(this.server, job.id);
     const looked = this.server.ask(async (producer) => {
       const { logs } = await producer.getJobLogs(job.id, length);
-      if (new History(logs).cancelled) await bringForward(producer, job.id);
+      const since = new History(parked ? [lineOf(parked), ...logs] : logs);
+      if (since.cancelled) await bringForward(producer, job.id);
+      else if (since.hasNews) await promote(producer, job.id);
     });
     this.#linger(looked.catch((error) => this.#report(error)));
   }

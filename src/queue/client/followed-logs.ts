@@ -1,0 +1,71 @@
+import { type Server, Unreachable } from "../servers/server.js";
+import { type Entry, History } from "../stored/history.js";
+
+const MOST_FOLLOWED = 100;
+
+/** How a sender's line starts. With its mark, no other job's log has the same. */
+const MARKED = /^\{"is":"\w+","sent":"[^"]+"/;
+
+/** A sender needs no record, payload or outcome, and so keeps none. */
+class Outline extends History {
+  override add(entry: Entry): void {
+    super.add(entry);
+  }
+}
+
+/** A job's log, as a sender follows it. */
+export class FollowedLog {
+  #history: History = new Outline();
+  #length = 0;
+  /** The last line that tells this log from one that has been cut, or from a later job's with its id. */
+  #mark: { readonly at: number; readonly start: string } | undefined;
+  #last: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly server: Server,
+    private readonly id: string,
+  ) {}
+
+  /** Runs a task after those before it, so that events are logged in the order of sending. */
+  inTurn<Value>(task: () => Promise<Value>): Promise<Value> {
+    // Those in line behind one that found no server do not each wait out the timeout.
+    const done = this.#last.then(task, (error) =>
+      error instanceof Unreachable ? Promise.reject(error) : task(),
+    );
+    this.#last = done;
+    return done.finally(() => {
+      if (this.#last === done) this.#last = Promise.resolve();
+    });
+  }
+
+  /** Reads what is new, and gives the history of the whole log. */
+  async read(): Promise<History> {
+    const mark = this.#mark;
+    const from = mark?.at ?? 0;
+    const { logs } = await this.server.ask((producer) => producer.getJobLogs(this.id, from));
+    if (!mark || !logs[0]?.startsWith(mark.start)) {
+      [this.#history, this.#length, this.#mark] = [new Outline(), 0, undefined];
+      if (mark) return this.read();
+    }
+    for (const line of logs.slice(this.#length - from)) {
+      const [start] = MARKED.exec(line) ?? [];
+      if (start) this.#mark = { at: this.#length, start };
+      this.#history.read(line);
+      this.#length++;
+    }
+    return this.#history;
+  }
+}
+
+const followed = new WeakMap<Server, Map<string, FollowedLog>>();
+
+/** The logs that were last sent to are kept, or else each event would cost a reading of all before it. */
+export function followedLog(server: Server, id: string): FollowedLog {
+  const logs = followed.get(server) ?? new Map<string, FollowedLog>();
+  const log = logs.get(id) ?? new FollowedLog(server, id);
+  logs.delete(id);
+  followed.set(server, logs.set(id, log));
+  const [oldest = id] = logs.keys();
+  if (logs.size > MOST_FOLLOWED) logs.delete(oldest);
+  return log;
+}
