@@ -4,8 +4,10 @@ import { once } from "node:events";
 import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { configure, InvalidFault, Sequence } from "behest";
+import { waitFor } from "behest/waits";
 import { build } from "esbuild";
 import { beforeAll, beforeEach, expect, test } from "vitest";
+import { z } from "zod";
 import { lineOf } from "../../src/queue/stored/history.js";
 import { MOST_UNTAKEN } from "../../src/queue/stored/inbox.js";
 import { command, sleep } from "../support/commands.js";
@@ -122,6 +124,18 @@ onEachBackEnd((open) => {
     ]);
   });
 
+  test.concurrent("a wake is for a wait's own time or a retry's, and not for a timeout", async () => {
+    class Timed extends Order.with({ timeout: 86_400_000 }) {}
+    expect(await (await parked(Timed)).job.wake()).toBe(false);
+
+    const retry = { attempts: 2, delay: 3_600_000, maxDelay: 3_600_000 };
+    class Both extends Sequence.parallel([Paid, A.with({ retry })]) {}
+    const { job, events } = await parked(Both, { throws: { A: 1 } });
+    expect(await job.wake()).toBe(true);
+    await job.settled();
+    expect([events(), await job.wake()]).toEqual(["A A", false]);
+  });
+
   test.concurrent("what cannot be sent is refused, and nothing is stored", async () => {
     const { job, log, connect } = await start(Order);
     const small = await connect({ maxPayloadBytes: 100 }).job("x");
@@ -136,6 +150,9 @@ onEachBackEnd((open) => {
       expect(fault.command.errors.toJSON()).toEqual(errors);
     }
     await expect(job.send(CoolOff)).rejects.toThrow("send: CoolOff is no event");
+    await expect(job.send(waitFor())).rejects.toThrow("send: an event needs a name");
+    class Exact extends waitFor({ output: z.strictObject({ a: z.number() }) }) {}
+    await expect(job.send(Exact, { a: 1, z: 1 })).rejects.toThrow(InvalidFault);
     await expect(job.send(A)).rejects.toThrow("send: A is no event");
     await expect(job.send("Paid")).rejects.toThrow(TypeError);
     await expect(job.send(Paid, PAYMENT, { id: 7 })).rejects.toThrow('option "id" must be');
@@ -356,7 +373,7 @@ onEachBackEnd((open) => {
     expect((await (await fit.job("x")).outcome()).status).toBe("success");
   });
 
-  test.concurrent("only a job that has ended can be removed", async () => {
+  test("only a job that has ended can be removed", async () => {
     const { queue, job } = await parked(Approval, { throws: { "-A": 1 } });
     await expect(job.remove()).rejects.toThrow('The job "x" cannot be removed: it is delayed');
     await job.wake();
@@ -393,7 +410,7 @@ onEachBackEnd((open) => {
       const job = await queue.job(id);
       await job.settled();
       for (const event of sample.EVENTS) {
-        const isLogged = log.some((line) => line.includes(`"${event[2].id}"`));
+        const isLogged = log.some((line) => line.includes(`"id":"${event[2].id}"`));
         expect(await job.send(...event), log.at(-1)).toBe(isLogged ? "duplicate" : "accepted");
       }
       if (!log.some((line) => /"is":"(wake|ended)"/.test(line))) {

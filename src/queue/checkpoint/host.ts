@@ -113,6 +113,8 @@ export interface Paused {
   readonly delay: number;
   /** Of its waits, the one that ends first. `until` is by `Date.now()`. */
   readonly wait?: { readonly name: string; readonly until: number | undefined } | undefined;
+  /** It waits for events alone, though a timeout may end it first. */
+  readonly endless?: true | undefined;
   readonly kept?: Kept;
 }
 

@@ -40,6 +40,11 @@ export class Rests {
     return [...this.#resting.values()].some(({ isWrapped }) => isWrapped);
   }
 
+  /** Whether none of them has a time, which a wake could bring on. */
+  get areEndless(): boolean {
+    return [...this.#resting.values()].every(({ until }) => until === Infinity);
+  }
+
   get all(): Execution[] {
     return [...this.#resting.keys()];
   }

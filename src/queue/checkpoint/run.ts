@@ -91,7 +91,7 @@ interface JobRun {
   /** Resolves when the run has ended or been unwound. */
   readonly running: Promise<Ending | undefined>;
   /** What it waited for when it last parked. */
-  wait?: Paused["wait"];
+  waiting?: Pick<Paused, "wait" | "endless">;
 }
 
 /** Lets the run go on until it ends or parks. */
@@ -107,7 +107,7 @@ async function takeTurn(run: JobRun, parked: Promise<void>): Promise<Ending> {
   if (records.host.lost && !(ending?.kind === "paused")) return { kind: "lost" };
   if (ending) return ending;
   if (root.isSuspended)
-    return { kind: "paused", delay: delayUntil(journal.wakeAt), wait: run.wait };
+    return { kind: "paused", delay: delayUntil(journal.wakeAt), ...run.waiting };
 
   await journal.closeInbox();
   journal.onLateFailure(async () => records.host.endAgain(await endingOf(run)));
@@ -118,7 +118,8 @@ async function park(run: JobRun): Promise<Ending | undefined> {
   const { journal, records, running } = run;
   const { wakeAt, isTimed } = journal.rests.next;
   const { keepsRuns, handOver } = records.host;
-  run.wait = journal.waits.first;
+  const isEndless = journal.rests.areEndless && journal.wakeAt === Infinity;
+  run.waiting = { wait: journal.waits.first, ...(isEndless && { endless: true }) };
   const drop = async (): Promise<void> => {
     journal.leave();
     await running;
@@ -138,7 +139,7 @@ async function park(run: JobRun): Promise<Ending | undefined> {
     records.moveTo(host);
     return takeTurn(run, journal.follow());
   };
-  return { kind: "paused", delay: delayUntil(wakeAt), wait: run.wait, kept: { resume, drop } };
+  return { kind: "paused", delay: delayUntil(wakeAt), ...run.waiting, kept: { resume, drop } };
 }
 
 function delayUntil(time: number): number {

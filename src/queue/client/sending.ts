@@ -34,7 +34,7 @@ export class Sender {
       const { turn, parked, hasNews, refused } = history;
       if (refused || (await this.#isOver(history))) return false;
       if (turn === 0) return this.server.ask((producer) => promote(producer, this.id));
-      if (parked && parked.due === undefined && !hasNews) return false;
+      if (parked?.endless && !hasNews) return false;
       await this.#tell(lineOf({ is: "wake", sent: v4() }), history);
       return true;
     });

@@ -56,6 +56,8 @@ export interface Parked {
   told: number;
   /** When it needs a worker again, by `Date.now()`. With none, only an event can wake it. */
   due?: number | undefined;
+  /** It waits for events alone, so a wake has nothing to bring on. */
+  endless?: true | undefined;
   /** Of its waits, the one that ends first. */
   wait?: { readonly name: string; readonly until?: number | undefined } | undefined;
 }

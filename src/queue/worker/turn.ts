@@ -168,11 +168,11 @@ export class Turn implements JobHost {
   }
 
   /** Logs what the job waits for, and gives for how long. A line that came before this one ends that. */
-  async park({ delay, wait }: Ending & { kind: "paused" }): Promise<number> {
+  async park({ delay, wait, endless }: Ending & { kind: "paused" }): Promise<number> {
     if (delay === 0 || this.#mayHaveMissedNews()) return 0;
     const { steps = 0, told } = this.history;
     const due = delay < Infinity ? Date.now() + Math.ceil(delay) : undefined;
-    await this.log.append({ is: "parked", turn: this.number, steps, told, due, wait });
+    await this.log.append({ is: "parked", turn: this.number, steps, told, due, wait, endless });
     return this.history.rest;
   }
 
