@@ -273,6 +273,11 @@ describe("a child that is called by hand", () => {
   });
 });
 
+test("a double may call its original by hand", async () => {
+  const Spy = command("Spy", ({ context }) => Charge.call(context).then(() => {}));
+  expect(await checkResume(Sequence.step(Charge), having({ replace: [[Charge, Spy]] }))).toBe(2);
+});
+
 describe("what differs with no stop is no alarm", () => {
   let ids = 0;
   const noting = (note) =>
