@@ -3,11 +3,12 @@ import type { Question, StepSettings } from "../command/steps.js";
 import type { CommandType } from "../command/types.js";
 import { type Stage, stagesOf } from "../compose/stage.js";
 import { printable } from "../text/printable.js";
+import { type Wait, waitOf } from "../waits/wait.js";
 
 /** An arrow that has no head yet: `n3 -->|yes|`. */
 type Tail = string;
 
-/** A Mermaid flowchart of a sequence, with its conditions, choices, loops, parallel groups and nested sequences. */
+/** A Mermaid flowchart of a sequence, with its conditions, choices, loops, parallel groups, waits and nested sequences. */
 export function toMermaid(sequence: CommandType): string {
   const stages = typeof sequence === "function" ? stagesOf(sequence) : undefined;
   if (!stages) throw new TypeError("toMermaid: expected a class that extends Sequence");
@@ -86,6 +87,8 @@ class Chart {
     const label = nameOf(type) + suffix;
     const nested = stagesOf(type);
     if (nested?.length) return this.#group(label, () => this.stages(nested, tails));
+    const wait = waitOf(type);
+    if (wait) return [`${this.node(">", `${label}: ${waitText(wait)}`, "]", tails)} -->`];
     return [`${this.node("[", label, "]", tails)} -->`];
   }
 
@@ -117,11 +120,25 @@ function suffixOf({ optional, output = {} }: Omit<StepSettings, "key">): string 
   return notes.length > 0 ? ` (${notes.join(", ")})` : "";
 }
 
+/** `sleep 14 days`, or `wait for the event, within 30 minutes` */
+function waitText({ kind, time }: Wait): string {
+  const what = kind === "sleep" ? "sleep" : "wait for the event";
+  if (time === undefined) return what;
+  if (time instanceof Date) return `${what} until ${time.toISOString()}`;
+  const lead = kind === "sleep" ? what : `${what}, within`;
+  if (typeof time === "function") return `${lead} ${textOf(time)}`;
+  if (typeof time === "number") return `${lead} ${time} ms`;
+  const parts = Object.entries(time).flatMap(([unit, count]) =>
+    count === undefined ? [] : `${count} ${count === 1 ? unit.slice(0, -1) : unit}`,
+  );
+  return `${lead} ${parts.join(" ")}`;
+}
+
 const LONGEST_CONDITION = 60;
 
 /** A condition's name or, where it has only that of its option, its source. */
-function textOf(condition: Question): string {
-  if (!["", "if", "unless", "inputs"].includes(condition.name)) return condition.name;
+function textOf(condition: (...args: never[]) => unknown): string {
+  if (!["", "if", "unless", "inputs", "within"].includes(condition.name)) return condition.name;
   const source = [
     ...String(condition)
       .replace(/^[^{]*?=>/, "")

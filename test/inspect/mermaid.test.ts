@@ -1,6 +1,7 @@
 // @vitest-environment jsdom
 import { Sequence } from "behest";
 import { toMermaid } from "behest/inspect";
+import { sleep, waitFor } from "behest/waits";
 import fc from "fast-check";
 import mermaid from "mermaid";
 import { expect, test } from "vitest";
@@ -117,4 +118,29 @@ test("a chart shows loops, choices, computes and renamed outputs", async () => {
     "D -> done",
   ]);
   expect(groups).toEqual([["each of ctx.lines", "B (optional)"]]);
+});
+
+test("a wait has a shape of its own, and says what it waits for", async () => {
+  const trialEnd = ({ trialEnd }) => trialEnd;
+  class Paid extends waitFor({ within: { hours: 1, minutes: 30 } }) {}
+  class Approved extends waitFor() {}
+  class Signed extends waitFor({ within: (ctx) => ctx.patience }) {}
+  class Trial extends sleep(trialEnd) {}
+  class Launch extends sleep(new Date(0)) {}
+  class Breath extends sleep(250) {}
+  class Flow extends Sequence.parallel([Paid, Approved, Signed, Trial, Launch]).step(Breath) {}
+
+  const { groups, arrows } = await parsed(Flow);
+  expect(groups).toEqual([
+    [
+      "parallel",
+      "Paid: wait for the event, within 1 hour 30 minutes",
+      "Approved: wait for the event",
+      "Signed: wait for the event, within ctx.patience",
+      "Trial: sleep trialEnd",
+      "Launch: sleep until 1970-01-01T00:00:00.000Z",
+    ],
+  ]);
+  expect(arrows).toContain("Breath: sleep 250 ms -> done");
+  expect(toMermaid(Flow)).toMatch(/n\d+>"Breath/);
 });
