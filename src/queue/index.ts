@@ -1,3 +1,4 @@
+export type { StepTree } from "../inspect/step-tree.js";
 export type { Unclaimed as UnclaimedEvent } from "./checkpoint/host.js";
 export type { Job, JobStatus, Outcome } from "./client/job.js";
 export { createQueue, type Queue } from "./client/queue.js";

@@ -1,6 +1,7 @@
 import type { Command } from "../../command/command.js";
 import type { Empty, Flat, GivesOf, ResultOf, Succeeded } from "../../command/shapes.js";
 import type { CommandType } from "../../command/types.js";
+import type { StepTree } from "../../inspect/step-tree.js";
 import type { Status, Summary } from "../../outcome/status.js";
 import type { Unclaimed } from "../checkpoint/host.js";
 import type { SavedSuppression } from "../checkpoint/index.js";
@@ -15,6 +16,8 @@ export interface Job<Instance extends Command = Command<Record<string, unknown>>
    */
   outcome(): Promise<Outcome<Instance>>;
   status(): Promise<JobStatus>;
+  /** Its steps so far, for `formatTree`. It needs no classes, and holds nothing of the context. */
+  inspect(): Promise<StepTree>;
   /** Gives the status once the job has ended, or is parked with no event or wake left to take. */
   settled(): Promise<JobStatus>;
   /**

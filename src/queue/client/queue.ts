@@ -248,6 +248,7 @@ class BullQueue {
       id: publicId(id),
       outcome: () => ask(() => job.outcome()),
       status: () => ask(() => job.status()),
+      inspect: () => ask(() => job.inspect()),
       settled: () => ask(() => job.settled()),
       send: (type: CommandType, payload: unknown = {}, options: SendOptions = {}) =>
         ask(() => job.send(checkedEvent(type, payload, options, this.#settings.maxPayloadBytes))),

@@ -1,3 +1,4 @@
+import type { StepTree } from "../../inspect/step-tree.js";
 import { fromSafeName } from "../../text/safe-name.js";
 import { type Catalogue, finishedStepsIn, unpack } from "../checkpoint/index.js";
 import { type Found, find, hasEnded } from "../servers/job-state.js";
@@ -6,6 +7,7 @@ import { MOST_UNTAKEN } from "../stored/inbox.js";
 import { publicId, whyUnreadable } from "../stored/job.js";
 import { cancel } from "./cancelling.js";
 import type { CheckedEvent } from "./event.js";
+import { inspect } from "./inspecting.js";
 import type { JobStatus } from "./job.js";
 import { Sender } from "./sending.js";
 import { Waiting } from "./waiting.js";
@@ -48,6 +50,10 @@ export class RemoteJob {
 
   async status(): Promise<JobStatus> {
     return statusOf(await this.#find());
+  }
+
+  async inspect(): Promise<StepTree> {
+    return inspect(await this.#find(), this.server);
   }
 
   async settled(): Promise<JobStatus> {

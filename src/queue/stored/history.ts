@@ -1,3 +1,4 @@
+import type { StepTree } from "../../inspect/step-tree.js";
 import type { Status } from "../../outcome/status.js";
 import { Inbox, type InboxEntry } from "./inbox.js";
 
@@ -96,6 +97,8 @@ export interface Ended {
   failure?: { reason: string; stack: string } | undefined;
   /** In a log that has been cut to this line: the events that the job had accepted. */
   accepted?: readonly { sent: string; id?: string | undefined }[] | undefined;
+  /** In such a log too: its steps, unless they were many. */
+  tree?: StepTree | undefined;
 }
 
 export interface LoggedEnding {

@@ -1,5 +1,6 @@
 import { pause } from "../../policies/cancellation.js";
 import type { Kept } from "../checkpoint/host.js";
+import { keptTree } from "../checkpoint/saved-tree.js";
 import { LONGEST_WAIT } from "../options.js";
 import { bringForward, moveToFront, promote } from "../servers/job-state.js";
 import type { Consumer, Producer, Server } from "../servers/server.js";
@@ -157,8 +158,12 @@ export class Worker {
   async #finish({ job, log }: Turn, { entry, outcome }: Next & { to: "end" }): Promise<Returned> {
     if (entry.failure) throw this.#failure(entry.failure);
     await this.#retention.spareOthers(job);
-    const size = log.history.records.reduce((sum, record) => sum + record.length, 0);
-    const lastLine = size > NOT_WORTH_A_REQUEST ? log.history.lastLine(entry, outcome) : undefined;
+    const { history } = log;
+    const size = history.records.reduce((sum, record) => sum + record.length, 0);
+    const lastLine =
+      size > NOT_WORTH_A_REQUEST
+        ? history.lastLine({ ...entry, tree: keptTree(history.records, entry.steps) }, outcome)
+        : undefined;
     this.#completing.set(job, { outcome, lastLine });
     // The producer that wrote format 1 may be waiting, and reads no other.
     return job.data.enqueuedAs === 1
