@@ -11,12 +11,14 @@ import {
   sequenceFile,
   testFile,
 } from "./templates.js";
+import { unknownOption } from "./unknown-option.js";
 import { type Files, planWrites, write } from "./write.js";
 
 const HELP = `Usage:
   behest init                      write a base class and a configuration file
   behest generate command NAME     write a command and its test
   behest generate sequence NAME    write a sequence and its test
+  behest jobs                      look into a queue's jobs, and steer them (see behest jobs --help)
 
 NAME is ChargeCard, charge-card or charge_card, and may start with folders: billing/ChargeCard.
 
@@ -35,11 +37,8 @@ const OPTIONS = {
 
 /** Carries out a command line and gives what to print. If it throws, it has changed nothing. */
 export function run(args: string[]): string {
-  const { tokens } = parseArgs({ args, options: OPTIONS, strict: false, tokens: true });
-  for (const token of tokens) {
-    if (token.kind === "option" && !Object.hasOwn(OPTIONS, token.name))
-      throw usage(`unknown option ${token.rawName}`);
-  }
+  const unknown = unknownOption(args, OPTIONS);
+  if (unknown) throw usage(`unknown option ${unknown}`);
   const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true });
   if (values.help || args.length === 0) return HELP;
   if (values.dir === "") throw usage("--dir needs a folder");
@@ -63,7 +62,9 @@ function filesFor([action, ...rest]: string[], dir: string): Files {
     };
   }
   if (action !== "generate")
-    throw usage(`expected init or generate, got ${action ? `"${action}"` : "nothing"}`);
+    throw usage(
+      `expected init or generate, or jobs as the first word, got ${action ? `"${action}"` : "nothing"}`,
+    );
 
   const [kind, typed, extra] = rest;
   if (kind !== "command" && kind !== "sequence") {
