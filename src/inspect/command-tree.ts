@@ -1,9 +1,10 @@
 import { nameOf } from "../command/definition.js";
 import { type Execution, withDescendants } from "../execution/execution.js";
 import { remarksOf } from "../execution/report.js";
+import type { Class } from "../execution/scope.js";
 import { reasonFor } from "../outcome/exception.js";
 import { waitOf } from "../waits/wait.js";
-import { ROLLBACKS, type StepTree, stepTree } from "./step-tree.js";
+import { ROLLBACKS, type StepTree, stepTree, WAITS } from "./step-tree.js";
 
 /** The tree of a command in this process. */
 export function commandTree(top: Execution): StepTree {
@@ -21,7 +22,7 @@ function treeOf(execution: Execution, steps: StepTree[]): StepTree {
   const unended = isPaused ? "paused" : (outcome.state as "pending" | "executing");
   return stepTree(plan.name, hasEnded ? outcome.status : unended, {
     reason: hasEnded ? remarksOf(execution).reason : undefined,
-    wait: waitOf(plan.type) && true,
+    wait: waitIn(plan.type),
     rollback: ROLLBACKS[undo.work],
     runtime: outcome.runtime,
     failedAttempts: [...attempt.earlier],
@@ -33,11 +34,16 @@ function treeOf(execution: Execution, steps: StepTree[]): StepTree {
   });
 }
 
+function waitIn(type: Class): StepTree["wait"] {
+  const wait = waitOf(type);
+  return wait && WAITS[wait.kind];
+}
+
 function stepsOf({ place, attempt }: Execution, trees: Map<Execution, StepTree>): StepTree[] {
   // A skipped step comes before the child that started next.
   const skipped = (attempt.skipped ?? []).map(({ type, after }) => ({
     at: after,
-    tree: stepTree(nameOf(type), "skipped", { wait: waitOf(type) && true }),
+    tree: stepTree(nameOf(type), "skipped", { wait: waitIn(type) }),
   }));
   const started = place.children.map((child, at) => ({ at, tree: trees.get(child) as StepTree }));
   return [...skipped, ...started]

@@ -20,8 +20,8 @@ export interface StepTree {
     | "cutOff"
     | "unknown";
   reason?: string;
-  /** It is a `sleep` or a `waitFor`. */
-  wait?: true;
+  /** The kind of wait that it is. */
+  wait?: "sleep" | "waitFor";
   /** When one that is `waiting` goes on at the latest, in ISO 8601. */
   until?: string;
   rollback?: "done" | "failed";
@@ -49,5 +49,6 @@ export function stepTree(name: string, state: StepTree["state"], details: Detail
   return tree;
 }
 
-/** What has become of a command's work, in a tree's words. */
+/** In a tree's words: what has become of a command's work, and the kinds of wait. */
 export const ROLLBACKS: Record<string, StepTree["rollback"]> = { undone: "done", stuck: "failed" };
+export const WAITS = { sleep: "sleep", event: "waitFor" } as const;

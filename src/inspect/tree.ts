@@ -100,7 +100,7 @@ function eventfulIn(top: StepTree): Set<StepTree> {
 }
 
 function titleOf({ name, wait }: StepTree): string {
-  return wait ? `${name} (wait)` : name;
+  return wait ? `${name} (${wait})` : name;
 }
 
 /** A time is given to the second, so that the waits of a loop are alike. */

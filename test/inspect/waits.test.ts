@@ -15,8 +15,8 @@ test("a command's tree shows a wait as one", async () => {
 
   expect(plain(await Flow.call({})).split("\n")).toEqual([
     "Flow  success",
-    "├─ Nap (wait)  success",
-    "├─ Paid (wait)  skipped",
+    "├─ Nap (sleep)  success",
+    "├─ Paid (waitFor)  skipped",
     "└─ Ship  success",
   ]);
 });
@@ -25,7 +25,7 @@ test("waits that end in the same second share a line, but no fold hides one", ()
   const waiting = (at) => ({
     name: "Paid",
     state: "waiting",
-    wait: true,
+    wait: "waitFor",
     until: `2030-01-01T00:00:0${at}Z`,
   });
   const item = { name: "Item", state: "success", steps: [waiting("9.000")] };
@@ -33,8 +33,8 @@ test("waits that end in the same second share a line, but no fold hides one", ()
 
   expect(plain({ name: "Flow", state: "paused", steps }).split("\n")).toEqual([
     "Flow  paused",
-    "├─ Paid (wait) ×4  waiting until 2030-01-01T00:00:01Z",
-    "└─ Paid (wait)  waiting until 2030-01-01T00:00:02Z",
+    "├─ Paid (waitFor) ×4  waiting until 2030-01-01T00:00:01Z",
+    "└─ Paid (waitFor)  waiting until 2030-01-01T00:00:02Z",
   ]);
   const nested = plain({ name: "Flow", state: "paused", steps: Array(4).fill(item) });
   expect(nested.match(/waiting/g)).toHaveLength(4);

@@ -92,7 +92,7 @@ onEachBackEnd((open) => {
         state: "paused",
         steps: [
           { name: "Charge", state: "success" },
-          { name: "Paid", state: "waiting", wait: true, until: wait.until.toISOString() },
+          { name: "Paid", state: "waiting", wait: "waitFor", until: wait.until.toISOString() },
         ],
       });
 
@@ -104,8 +104,8 @@ onEachBackEnd((open) => {
         "Order  paused",
         "│  sent, and not yet taken: Paid ×1",
         "├─ Charge  success",
-        "├─ Paid (wait)  success",
-        "└─ CoolOff (wait)  waiting until TIME",
+        "├─ Paid (waitFor)  success",
+        "└─ CoolOff (sleep)  waiting until TIME",
       ]);
 
       await job.wake();
@@ -115,8 +115,8 @@ onEachBackEnd((open) => {
         "Order  success",
         "│  suppressed in execute: [Error] No wait took the event Paid (number 2)",
         "├─ Charge  success",
-        "├─ Paid (wait)  success",
-        "└─ CoolOff (wait)  success",
+        "├─ Paid (waitFor)  success",
+        "└─ CoolOff (sleep)  success",
       ]);
       expect(JSON.stringify(await job.inspect())).not.toMatch("4242");
     });
@@ -154,9 +154,9 @@ onEachBackEnd((open) => {
       expect(await linesOf(job)).toEqual([
         "Lines  paused",
         "├─ Line  paused",
-        "│  └─ Approved (wait)  waiting",
+        "│  └─ Approved (waitFor)  waiting",
         "└─ Line  success",
-        "   └─ Approved (wait)  success",
+        "   └─ Approved (waitFor)  success",
       ]);
     });
 
@@ -186,7 +186,7 @@ onEachBackEnd((open) => {
       expect(await linesOf(job)).toEqual([
         `Order  ${cancelled}`,
         "├─ Charge  success  rolled back",
-        `└─ Paid (wait)  ${cancelled}`,
+        `└─ Paid (waitFor)  ${cancelled}`,
       ]);
 
       await job.retry();

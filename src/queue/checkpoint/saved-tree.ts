@@ -1,5 +1,5 @@
 import type { Saved } from "../../execution/journal.js";
-import { ROLLBACKS, type StepTree, stepTree } from "../../inspect/step-tree.js";
+import { ROLLBACKS, type StepTree, stepTree, WAITS } from "../../inspect/step-tree.js";
 import type { SavedCommand, SavedWait, Update } from "../stored/record.js";
 import { readValues } from "../stored/value-reader.js";
 import { Checkpoint } from "./checkpoint.js";
@@ -83,7 +83,7 @@ function treeOf(saved: SavedCommand, wait: SavedWait | undefined, unended: Unend
   const isWaiting = unended !== "unknown" && !fault && (isInWait || isDelayed);
   return stepTree(name, isWaiting ? "waiting" : stateOf(saved, unended), {
     reason: fault?.reason,
-    wait: wait && true,
+    wait: wait && WAITS[wait.kind],
     until: isWaiting ? isoOf(isInWait ? wait.until : notBefore) : undefined,
     rollback: ROLLBACKS[work],
     failedAttempts: [...failedAttempts],
