@@ -6,7 +6,7 @@ import { expect, test } from "vitest";
 import { Checkout } from "../../examples/checkout/checkout.js";
 import { exec, outputOf, ROOT } from "../support/programs.js";
 import { brokenLinksIn } from "./links.js";
-import { besideSource, blocksOf, filesOf, PAGES, SHOP, textOf } from "./pages.js";
+import { besideSource, blocksOf, filesOf, nameOf, PAGES, SHOP, textOf } from "./pages.js";
 
 const RECIPES = "docs/recipes.md";
 const ONE_PROGRAM = "docs/getting-started.md";
@@ -33,8 +33,8 @@ const typeCheck = (project) =>
 test("every TypeScript block in the README and docs type-checks", async () => {
   const files = PAGES.filter((page) => ![RECIPES, ONE_PROGRAM].includes(page)).flatMap((page) =>
     blocksOf(page).map((code, at) => [
-      `${page}-${at + 1}.ts`,
-      STANDALONE.includes(page) ? code : withImports(code),
+      nameOf(code) ?? `${page}-${at + 1}.ts`,
+      nameOf(code) || STANDALONE.includes(page) ? code : withImports(code),
     ]),
   );
   expect(files.length).toBeGreaterThan(20);

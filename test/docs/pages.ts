@@ -25,10 +25,13 @@ export function besideSource(files) {
   return scratch(files, join(ROOT, ".scratch"));
 }
 
+/** The file that a block's first line names, if any. */
+export const nameOf = (code) => /^\/\/ (\S+\.ts)\n/.exec(code)?.[1];
+
 /** The blocks of a page whose first line names a file, and the shop for them to import. */
 export function filesOf(page) {
   const named = blocksOf(page).flatMap((code) => {
-    const name = /^\/\/ (\S+\.ts)\n/.exec(code)?.[1];
+    const name = nameOf(code);
     return name ? [[name, code]] : [];
   });
   return { "shop.ts": `export * from "${SHOP}.js";`, ...Object.fromEntries(named) };

@@ -86,3 +86,18 @@ export declare class Credit extends Command {
 export class Checkout extends Sequence.with({ input: z.object({ orderId: z.string() }) })
   .step(PriceOrder)
   .step(ChargeCard) {}
+export class PaySeller extends Command<{ chargeId: string }> {
+  execute() {
+    return this.services.mailer.send("seller@example.com");
+  }
+}
+export class AskManager extends Command {
+  execute() {
+    return this.services.mailer.send("manager@example.com");
+  }
+}
+export class Reimburse extends Command<{ total: number }> {
+  async execute() {
+    await this.services.payments.charge(-this.input.total, this.idempotencyKey);
+  }
+}
