@@ -101,6 +101,28 @@ export class Hurried extends Sequence.step(Reserve).step(
 export class Unhurried extends Approval.with({ timeout: 2 * DAY }) {}
 export class Contract extends Sequence.step(Signed).step(Ship) {}
 
+export class PaidAndNoted extends Paid {
+  async execute() {
+    await super.execute();
+    note(this.context, `paid ${this.context.amount}`);
+  }
+}
+class PauseAndNote extends Pause {
+  async execute() {
+    await super.execute();
+    note(this.context, "rested");
+  }
+}
+export class Extended extends Sequence.step(PauseAndNote).step(PaidAndNoted) {}
+
+export class Settled extends waitFor({
+  output: z.discriminatedUnion("by", [
+    Payment.extend({ by: z.literal("card") }),
+    z.object({ by: z.literal("voucher"), code: z.string() }),
+  ]),
+}) {}
+export class Settlement extends Sequence.step(Settled).step(Ship) {}
+
 class CallsWait extends Command {
   async execute() {
     await this.step(Pause);

@@ -94,6 +94,12 @@ function suite(openBackEnd) {
       expect(diary()).toEqual(["reserve", "ship for 40"]);
     });
 
+    test("cannot plant a key that only another arm of its union names", async () => {
+      const { job, diary } = await parked(flows.Settlement);
+      await job.send(flows.Settled, { by: "voucher", code: "HALF", amount: "nothing" });
+      expect([(await job.outcome()).context.code, diary()]).toEqual(["HALF", ["ship"]]);
+    });
+
     test("that comes early is kept, and does not end a sleep", async () => {
       const { job, diary, wait } = await parked(flows.PayLater);
       await job.send(Paid, { amount: 40 });
@@ -326,6 +332,14 @@ function suite(openBackEnd) {
       expect((await job.settled()).wait.name).toBe("Pause");
       await wake(job);
       expect(diary()).toEqual(["reserve", "ship for 40", "thank"]);
+    });
+
+    test("hold back what a subclass does after them", async () => {
+      const { job, diary } = await parked(flows.Extended);
+      expect(diary()).toEqual([]);
+      await wake(job);
+      await job.send(flows.PaidAndNoted, { amount: 40 });
+      expect([await statusOf(job), diary()]).toEqual(["success", ["rested", "paid 40"]]);
     });
 
     test("are the arms of a choice", async () => {
