@@ -29,9 +29,9 @@ function faultsOfEvent(event, watch, outcome) {
   const firm = takings.find(isFirm);
   const isUnclaimed = unclaimedIn(outcome, watch).includes(watch.events.indexOf(event));
   if (takings.length === 0 && !isUnclaimed) return [`${event.label} is lost`];
-  // A worker that dies in a wait's hook has not seen the wait to its end.
-  const isCutOff = ({ item, deaths }) =>
-    deaths < watch.world.deaths && watch.waits.find((each) => each.item === item).node.isWatched;
+  // A death or a timeout in a wait's hook keeps the wait from its end.
+  const isCutOff = ({ item, deaths, isThroughHook }) =>
+    (deaths < watch.world.deaths || !isThroughHook) && watch.waits.find((each) => each.item === item).node.isWatched;
   if (firm && isUnclaimed && !takings.filter(isFirm).every(isCutOff))
     return [`${event.label} is unclaimed, and ${firm.item} took it`];
   const other = firm && takings.find(({ item, order }) => order > firm.order && item !== firm.item);

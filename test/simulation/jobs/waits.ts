@@ -46,8 +46,10 @@ export function waitClass({ work, slot, style, length, timeAs, hasUndo, isWatche
   }
   if (isWatched) {
     Wait.prototype.onAfterExecution = async function () {
-      this.services.world.watch.confirm(itemIn(this.input));
-      await this.services.world.travel();
+      const { world } = this.services;
+      const result = world.watch.confirm(itemIn(this.input));
+      await world.travel();
+      if (result && !this.signal.aborted) result.isThroughHook = true;
     };
   }
   if (hasUndo) {

@@ -44,11 +44,12 @@ export class Watch {
     world.note(`${item} ${what} ${more}`.trim());
   }
 
-  /** A hook may act on what its wait got, so no death may change that. */
+  /** A hook may act on what its wait got, so no death may change that. Gives that sighting. */
   confirm(item) {
     const last = this.#unstored.findLast((each) => each.item === item);
-    if (this.world.isDead || !RESULTS.includes(last?.what)) return;
+    if (this.world.isDead || !RESULTS.includes(last?.what)) return undefined;
     this.#unstored = this.#unstored.filter((each) => each.item !== item);
+    return last;
   }
 
   turnEnded() {
