@@ -54,6 +54,10 @@ export class Restoration {
     for (const [execution, saved] of made) this.#fill(execution, saved);
     for (const [path, generation] of used) run.keys.use(path, generation);
     run.keys.takeChanges();
+    // A later try may have finished under the key of one that a timeout had left running.
+    for (const [execution, { late }] of made) {
+      if (late && execution.undo.work === "done") run.keys.finished(execution);
+    }
     for (const [execution, saved] of made) {
       if (!saved.ended && !saved.running && !saved.unit) this.#resume(execution, saved);
       this.journal.restored(execution, !saved.running);

@@ -69,6 +69,8 @@ test.each([
     21871,
     /was cut off/,
   ],
+  ["an event whose wait a death kept from ending is unclaimed", 530, /No wait took/],
+  ["a late try is not undone under a later one that succeeded", 30137, /ends success$/],
 ])("%s", async (_, seed, sign) => {
   const run = await simulateJob(seed);
   expect(run.problems, accountOf(run)).toEqual([]);

@@ -31,7 +31,8 @@ function faultsOfEvent(event, watch, outcome) {
   if (takings.length === 0 && !isUnclaimed) return [`${event.label} is lost`];
   // A death or a timeout in a wait's hook keeps the wait from its end.
   const isCutOff = ({ item, deaths, isThroughHook }) =>
-    (deaths < watch.world.deaths || !isThroughHook) && watch.waits.find((each) => each.item === item).node.isWatched;
+    (deaths < watch.world.deaths || !isThroughHook) &&
+    watch.waits.find((each) => each.item === item).node.isWatched;
   if (firm && isUnclaimed && !takings.filter(isFirm).every(isCutOff))
     return [`${event.label} is unclaimed, and ${firm.item} took it`];
   const other = firm && takings.find(({ item, order }) => order > firm.order && item !== firm.item);
