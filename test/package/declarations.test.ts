@@ -11,6 +11,7 @@ import { tracing } from "behest/otel";
 import { createQueue } from "behest/queue";
 import { recordFixtures, replayFixture } from "behest/testing";
 import { pgTransaction } from "behest/transactions";
+import { sleep, waitFor } from "behest/waits";
 import { z } from "zod";
 
 declare module "behest" {
@@ -55,6 +56,14 @@ export const outcome = async () => (await queue.enqueue(Open, { qty: 1 })).outco
 // @ts-expect-error: the input is demanded
 queue.enqueue(Open, {});
 
+export class Paid extends waitFor({ output: z.object({ paymentId: z.string() }), within: { hours: 1 } }) {}
+export class Approved extends waitFor() {}
+export class Trial extends sleep((ctx: { days: number }) => ({ days: ctx.days })) {}
+export const Pause = sleep(1000);
+export const Answer = waitFor({ within: (ctx: { due: Date }) => ctx.due });
+export class Subscribe extends Sequence.step(Trial).step(Paid).step(Approved).step(Pause) {}
+export const local = (pglite: object) => createQueue({ name: "q", connection: { pglite }, commands: [Subscribe] });
+
 export class Aliased extends Command<{ a: number }> {
   static perform = this.call;
   static demand = this.callOrThrow;
@@ -73,11 +82,17 @@ export const troubles = async () => (await outcome()).suppressedErrors;
 `;
 
 const USER = `
-import { Buy, Open, Reusable, Charge } from "./out/shop.mjs";
+import { Buy, Open, Reusable, Charge, Paid, Subscribe, queue } from "./out/shop.mjs";
 export const id: string = (await Open.callOrThrow({ qty: 1 })).context.chargeId;
 export class More extends Reusable.step(Charge) {}
 // @ts-expect-error: the input is demanded
 Buy.call({});
+const job = await queue.enqueue(Subscribe, { days: 14 });
+await job.send(Paid, { paymentId: "p" });
+// @ts-expect-error: the payload is checked
+await job.send(Paid, { paymentId: 1 });
+// @ts-expect-error: the sleep needs its days
+queue.enqueue(Subscribe, {});
 `;
 
 describe.each(Object.keys(COMPILERS))("TypeScript %s", (version) => {

@@ -1,6 +1,7 @@
 import { cpSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { afterAll, beforeAll, expect, inject, onTestFinished, test } from "vitest";
 import { startPostgres } from "../../examples/queue/postgres.js";
 import { exec, hasProgram, outputOf, ROOT, writeFiles } from "../support/programs.js";
@@ -62,6 +63,11 @@ test("pg runs transactions, and with bullmq a queue", async () => {
 
 test.runIf(hasProgram("redis-server"))("ioredis with bullmq runs a queue", async () => {
   expect(await run("queue.mjs", await urlOf(startRedis))).toEqual(JOBS);
+});
+
+test("bullmq runs a queue on the oldest PGlite that is tested", async () => {
+  const pglite = pathToFileURL(join(ROOT, "node_modules/pglite03/dist/index.js"));
+  expect(await run("queue.mjs", pglite.href)).toEqual(JOBS);
 });
 
 test("@opentelemetry/api gets nested spans", async () => {

@@ -132,6 +132,38 @@ test("in both formats, every entry point works on the one core", async () => {
   expect(await node(cwd, NO_REQUIRE_ESM, "a.cjs")).toBe("Ask success\n42 true");
 });
 
+test("in both formats, a job waits on PGlite, with neither pg nor ioredis installed", async () => {
+  const program = (load) => `(async () => {
+    const [{ Sequence }, { createQueue }, { sleep, waitFor }, { PGlite }, { z }] =
+      await Promise.all(["behest", "behest/queue", "behest/waits", "@electric-sql/pglite", "zod"].map((name) => ${load}(name)));
+    class Paid extends waitFor({ output: z.object({ paymentId: z.string() }) }) {}
+    class Trial extends sleep({ days: 14 }) {}
+    class Subscribe extends Sequence.step(Paid).step(Trial) {}
+    const queue = createQueue({ name: "q", connection: { pglite: new PGlite() }, commands: [Subscribe] });
+    queue.work();
+    const job = await queue.enqueue(Subscribe);
+    await job.send(Paid, { paymentId: "p1" });
+    const { wait } = await job.settled();
+    await job.wake();
+    console.log(wait.name, (await job.outcome()).context.paymentId);
+    await queue.close();
+  })();`;
+  const cwd = scratch({
+    "package.json": manifest(),
+    "a.mjs": program("import"),
+    "a.cjs": program("require"),
+  });
+  const peers = ["zod", "bullmq", "@electric-sql/pglite"].map(locked);
+  await npmInstall(cwd, "--ignore-scripts", inject("tarball"), ...peers);
+  const drivers = readdirSync(join(cwd, "node_modules")).filter((name) =>
+    /^(pg|ioredis)$/.test(name),
+  );
+  expect(drivers).toEqual([]);
+
+  expect(await node(cwd, "a.mjs")).toBe("Trial p1");
+  expect(await node(cwd, NO_REQUIRE_ESM, "a.cjs")).toBe("Trial p1");
+});
+
 test("from a git URL", async () => {
   const repository = scratch();
   for (const name of [
@@ -178,6 +210,14 @@ test("the core bundles for a browser from uuid alone, in under 36 kB", async () 
   const { code, packages } = await bundle('export * from "behest";');
   expect(packages).toEqual(["behest", "uuid"]);
   expect(gzipSync(code, { level: 9 }).length).toBeLessThan(36_000);
+});
+
+test("behest/waits bundles for a browser too, where a sleep is a timer", async () => {
+  const { code, packages } = await bundle(`import { sleep } from "behest/waits";
+    class Pause extends sleep(1) {}
+    console.log((await Pause.call()).status);`);
+  expect(packages).toEqual(["behest", "uuid"]);
+  expect(await node(scratch({ "a.mjs": code }), "a.mjs")).toBe("success");
 });
 
 if (hasProgram("chromium")) {

@@ -17,7 +17,12 @@ class Charge extends Command {
 }
 class Buy extends Sequence.step(Reserve).step(Charge) {}
 
-const queue = createQueue({ name: "shop", url: process.argv[2], commands: [Buy] });
+// A server's URL, or that of PGlite's module.
+const url = process.argv[2];
+const address = url.startsWith("file:")
+  ? { connection: { pglite: new (await import(url)).PGlite() } }
+  : { url };
+const queue = createQueue({ name: "shop", ...address, commands: [Buy] });
 queue.work();
 const statuses = [];
 for (const qty of [1, 2]) {
