@@ -8,8 +8,8 @@ export interface Driver {
   readonly address: string;
   /** The queue's name in BullMQ. */
   readonly name: string;
-  /** For a server in this process: its start, which takes as long as it takes. It never rejects. */
-  readonly started?: Promise<unknown>;
+  /** Makes a database in this process ready. That is work and not silence, so it has no timeout. */
+  start?(): Promise<void>;
   open(): Connections;
 }
 

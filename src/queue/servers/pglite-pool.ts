@@ -4,6 +4,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 /** What the queue needs of a PGlite. */
 export interface PGlite {
   readonly waitReady: Promise<void>;
+  readonly closed: boolean;
   query(sql: string, values: unknown[], options: object): Promise<Result>;
   exec(sql: string, options?: object): Promise<Result[]>;
   isInTransaction?(): boolean;
@@ -83,6 +84,7 @@ export class Pool {
 
 /** The rollback of another's transaction would take the queue's writes with it. */
 export function checkIdle(pglite: PGlite): void {
-  if (!pglite.isInTransaction?.()) return;
+  // One that is closed cannot be asked, and says so itself at the next statement.
+  if (pglite.closed || !pglite.isInTransaction?.()) return;
   throw new Error("something else has a transaction open: give the queue a PGlite of its own");
 }

@@ -9,7 +9,7 @@ interface Database {
   readonly pool: Pool;
   /** No other process can reach a PGlite, so a lock is a place in this line. */
   readonly locks: Line;
-  prepared?: Promise<void> | undefined;
+  started?: Promise<void> | undefined;
 }
 
 const databases = new WeakMap<PGlite, Database>();
@@ -25,7 +25,13 @@ export function pgliteDriver(given: object, { name, prefix }: DriverSettings): D
     bullmq,
     address: "its PGlite",
     name: withPrefix(name, prefix),
-    started: Promise.allSettled([pglite.waitReady]),
+    start() {
+      database.started ??= takeOver(bullmq, pglite).catch((error) => {
+        database.started = undefined;
+        throw error;
+      });
+      return database.started;
+    },
     open() {
       const shared = sharedConnection(bullmq, database.pool);
       // BullMQ never answers a request on a closed connection, and its task would keep the lock.
@@ -33,13 +39,7 @@ export function pgliteDriver(given: object, { name, prefix }: DriverSettings): D
       return {
         backend: backendOn(bullmq, shared),
         optionsFor: () => ({ connection: {} as ConnectionOptions }),
-        prepare() {
-          database.prepared ??= takeOver(bullmq, pglite).catch((error) => {
-            database.prepared = undefined;
-            throw error;
-          });
-          return database.prepared;
-        },
+        async prepare() {},
         alone: (_, task) =>
           new Promise((resolve, reject) => {
             void database.locks.join(() => Promise.race([task().then(resolve, reject), closed]));
@@ -63,6 +63,7 @@ const EXPIRE_LOCKS = `
 
 /** Makes a PGlite the queues' own. It is done once, before any of them makes a request. */
 async function takeOver(bullmq: BullModule, pglite: PGlite): Promise<void> {
+  await pglite.waitReady;
   checkIdle(pglite);
   // BullMQ needs the search path, and its schema there would hide these.
   const { rows } = await queryOn(pglite)("SELECT * FROM pg_tables WHERE schemaname = 'public'");

@@ -123,7 +123,11 @@ export class Server {
 
   async #connect(): Promise<Connected> {
     if (this.#connected) return this.#connected;
-    if (this.#driver.started) await this.#driver.started;
+    if (this.#driver.start) {
+      await this.#driver.start().catch((error) => {
+        throw this.#unreachable(error);
+      });
+    }
     // An attempt that is under way may have begun before the server was up, so its failure is not this call's.
     const joined = this.#connecting?.catch(() => this.#attempt());
     return (joined ? this.#within(joined) : this.#attempt()).catch((error) => {
