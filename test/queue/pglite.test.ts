@@ -42,7 +42,7 @@ test.concurrent.each(["@electric-sql/pglite", "pglite03"])(
 
 describe("on one PGlite", () => {
   let pglite;
-  afterAll(() => pglite?.close());
+  afterAll(() => pglite?.closed === false && pglite.close());
   const open = (options) => {
     pglite ??= new PGlite();
     const given = { name: randomUUID(), connection: { pglite }, commands: [Echo], ...options };
@@ -51,11 +51,9 @@ describe("on one PGlite", () => {
   const resultOf = async (job) => (await (await job).outcome()).result;
 
   test("the application's tables are refused, and not hidden", async () => {
-    // The time that a PGlite takes to start is no part of the timeout.
-    const queue = open({ connectTimeout: 500 });
-    const made = pglite.exec("create table public.orders (id int)");
+    const queue = open();
+    await pglite.exec("create table orders (id int)");
     await expect(queue.enqueue(Echo)).rejects.toThrow('it has the table "orders": give the queue');
-    await made;
     await pglite.exec("drop table orders");
   });
 
@@ -117,5 +115,11 @@ describe("on one PGlite", () => {
     await pglite.exec("begin");
     afterwards(() => pglite.exec("rollback"));
     await expect(queue.enqueue(Echo)).rejects.toThrow("something else has a transaction open");
+  });
+
+  test("a PGlite that was closed too soon is named as the cause", async () => {
+    const queue = open({ connectTimeout: 300 });
+    await pglite.close();
+    await expect(queue.enqueue(Echo)).rejects.toThrow("PGlite is closed");
   });
 });
