@@ -139,7 +139,8 @@ test("in both formats, a job waits on PGlite, with neither pg nor ioredis instal
     class Paid extends waitFor({ output: z.object({ paymentId: z.string() }) }) {}
     class Trial extends sleep({ days: 14 }) {}
     class Subscribe extends Sequence.step(Paid).step(Trial) {}
-    const queue = createQueue({ name: "q", connection: { pglite: new PGlite() }, commands: [Subscribe] });
+    const pglite = new PGlite();
+    const queue = createQueue({ name: "q", connection: { pglite }, commands: [Subscribe] });
     queue.work();
     const job = await queue.enqueue(Subscribe);
     await job.send(Paid, { paymentId: "p1" });
@@ -147,6 +148,7 @@ test("in both formats, a job waits on PGlite, with neither pg nor ioredis instal
     await job.wake();
     console.log(wait.name, (await job.outcome()).context.paymentId);
     await queue.close();
+    await pglite.close();
   })();`;
   const cwd = scratch({
     "package.json": manifest(),

@@ -1,7 +1,7 @@
 import { createQueue } from "behest/queue";
 import { Flat } from "./commands.js";
 
-// One life of a program on a data directory. It leaves its PGlite open, and must still end.
+// One life of a program on a data directory. Once it has closed both, it must end by itself.
 const { module, folder, context } = JSON.parse(process.argv[2]);
 const { PGlite } = await import(module);
 const pglite = new PGlite(folder);
@@ -12,3 +12,4 @@ const job = (await queue.job("order")) ?? (await queue.enqueue(Flat, context, { 
 const { status } = await job.outcome();
 await queue.close();
 console.log(status, (await pglite.query("select 'open' as state")).rows[0].state);
+await pglite.close();

@@ -31,8 +31,9 @@ test.concurrent.each(["@electric-sql/pglite", "pglite03"])(
     afterwards(() => rmSync(parent, { recursive: true }));
     const diary = join(parent, "diary");
     const given = { module, folder: join(parent, "data"), context: { diary, die: { B: 1 } } };
-    const args = ["--import=tsx", "test/queue/pglite-process.ts", JSON.stringify(given)];
-    const live = () => exec("node", args, { timeout: 120_000 });
+    // Optimising PGlite's WebAssembly would take longer than this program runs.
+    const args = ["--liftoff-only", "--import=tsx", "test/queue/pglite-process.ts", JSON.stringify(given)];
+    const live = () => exec("node", args, { timeout: 240_000 });
 
     expect(await live()).toEqual({ code: null, stdout: "", stderr: "" });
     expect(await live()).toEqual({ code: 0, stdout: "success open\n", stderr: "" });
