@@ -32,7 +32,12 @@ test.concurrent.each(["@electric-sql/pglite", "pglite03"])(
     const diary = join(parent, "diary");
     const given = { module, folder: join(parent, "data"), context: { diary, die: { B: 1 } } };
     // Optimising PGlite's WebAssembly would take longer than this program runs.
-    const args = ["--liftoff-only", "--import=tsx", "test/queue/pglite-process.ts", JSON.stringify(given)];
+    const args = [
+      "--liftoff-only",
+      "--import=tsx",
+      "test/queue/pglite-process.ts",
+      JSON.stringify(given),
+    ];
     const live = () => exec("node", args, { timeout: 240_000 });
 
     expect(await live()).toEqual({ code: null, stdout: "", stderr: "" });
