@@ -1,3 +1,4 @@
+export { currentCommand } from "./command/ambient.js";
 export type { CallOptions } from "./command/calling.js";
 export { Command } from "./command/command.js";
 export { type Configuration, configure, resetConfiguration } from "./command/configuration.js";

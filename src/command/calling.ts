@@ -12,8 +12,9 @@ import { caught, fromErrors, rejectionOf } from "../execution/faults.js";
 import { executionOf } from "../execution/hooks.js";
 import type { Placement } from "../execution/place.js";
 import { callerOf, start } from "../execution/start.js";
+import { runningHere } from "./ambient.js";
 import type { Checked, Replacements } from "./call-types.js";
-import { checkOptions, listOf, OBJECT, type Rule, TEXT } from "./check-options.js";
+import { BOOLEAN, checkOptions, listOf, OBJECT, type Rule, TEXT } from "./check-options.js";
 import type { Command } from "./command.js";
 import { configuredScope } from "./configuration.js";
 import { isCommandType, planOf } from "./definition.js";
@@ -34,6 +35,8 @@ export interface CallOptions<Pairs extends Replacements = Replacements> {
   use?: readonly Middleware[] | undefined;
   /** The id of the run, in place of a new UUID. */
   cmdId?: string | undefined;
+  /** Starts a run of its own, outside the transaction and rollback of the command that makes the call. */
+  detached?: boolean | undefined;
 }
 
 const RULES: Record<keyof CallOptions, Rule> = {
@@ -46,6 +49,7 @@ const RULES: Record<keyof CallOptions, Rule> = {
   ),
   use: MIDDLEWARE,
   cmdId: TEXT,
+  detached: BOOLEAN,
 };
 
 export const CALLED: Placement = { role: "call" };
@@ -88,7 +92,7 @@ export function callClass(
     const execution = instantiate(type, context);
     return execution.activity.launched
       ? call(execution, options)
-      : callFrom(execution.caller, execution, options);
+      : callHere(execution.caller, execution, options);
   } catch (error) {
     return Promise.reject(error);
   }
@@ -104,16 +108,29 @@ export function call(execution: Execution, options: CallOptions | undefined): Pr
       .then(() => command as Command);
   }
   execution.useScope(configuredScope());
-  return callFrom(callerNow(execution), execution, options);
+  return callHere(callerNow(execution), execution, options);
 }
 
-/** Runs a command that has not been called, as a child of `caller` if there is one. */
-export function callFrom(
-  caller: Execution | undefined,
+/** Its parent is the `user` of its context, else the command that is running here. */
+function callHere(
+  user: Execution | undefined,
   execution: Execution,
-  options?: CallOptions,
+  options: CallOptions | undefined,
 ): Promise<Command> {
-  if (caller) execution.join(caller, CALLED);
+  const { workspace } = execution;
+  if (options?.detached) {
+    if (user) workspace.moveTo(copyOf(workspace.context));
+  } else {
+    const parent = user ?? runningHere();
+    if (parent) execution.join(parent, CALLED);
+    // Data of its own is checked as a root's is.
+    if (parent && !user) workspace.share(false);
+  }
+  return launch(execution, options);
+}
+
+/** Runs a command that has not been called, in the place that it has. */
+export function launch(execution: Execution, options?: CallOptions): Promise<Command> {
   if (options !== undefined) applyOptions(execution, options);
   return start(execution) as Promise<Command>;
 }

@@ -118,7 +118,11 @@ export function runTransaction<Value>(
   const { place, outcome } = execution;
   const first = place.children.length;
   return keepWaiting(execution, () =>
-    transactPart(new TransactedCommand(execution), work, options).finally(() => {
+    transactPart(
+      new TransactedCommand(execution),
+      (services) => execution.within(() => work(services)),
+      options,
+    ).finally(() => {
       if (!outcome.verdict) withdraw(place.children.slice(first));
     }),
   );

@@ -1,9 +1,9 @@
 import type { Services } from "../context/services.js";
-import type { FaultOptions, Scope } from "../execution/scope.js";
+import type { Ambient, FaultOptions, Scope } from "../execution/scope.js";
 import type { TransactionAdapter } from "../policies/open-transaction.js";
 import { errorText } from "../text/error-text.js";
 import { printable } from "../text/printable.js";
-import { COUNT, checkOptions, FUNCTION, OBJECT } from "./check-options.js";
+import { COUNT, checkOptions, FUNCTION, isFunction, OBJECT, type Rule } from "./check-options.js";
 import { SHARED_RULES } from "./options.js";
 import type { Middleware, SuppressedError } from "./types.js";
 
@@ -15,6 +15,8 @@ export interface Configuration extends FaultOptions {
   use?: readonly Middleware[] | undefined;
   /** How to open a database transaction. `behest/transactions` has adapters. */
   transaction?: TransactionAdapter | undefined;
+  /** A `new AsyncLocalStorage()`. Then any call made while a command's code runs is its child. */
+  ambient?: Ambient | undefined;
   /** How deep commands may nest. Default: 256. */
   maxDepth?: number | undefined;
   /** How many entries the list of an `each` may have. Default: a million. */
@@ -27,6 +29,10 @@ const RULES = {
   ...SHARED_RULES,
   services: OBJECT,
   transaction: FUNCTION,
+  ambient: [
+    "an AsyncLocalStorage",
+    (value) => isFunction((value as Ambient | null)?.getStore),
+  ] as Rule,
   maxDepth: COUNT,
   maxItems: COUNT,
   onSuppressedError: FUNCTION,

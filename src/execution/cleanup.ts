@@ -20,7 +20,7 @@ export function cleanUp(
   const { journal } = execution.place.run;
   return perform(
     execution,
-    () => (journal?.cleaningUp ? journal.cleaningUp(task) : task()),
+    () => execution.within(() => (journal?.cleaningUp ? journal.cleaningUp(task) : task())),
     (_, value) => finish(execution, phase, !suppressRefusal(execution, phase, value)),
     (_, error) => {
       suppress(execution, phase, error);

@@ -135,6 +135,12 @@ export class CommandState {
     if (mayCall) stateOf(context).handTo(this);
   }
 
+  /** Runs code of its own. Under `ambient`, the calls made there are its children. */
+  within<Value>(work: (execution: Execution) => Value): Value {
+    const { ambient } = this.scope.settings;
+    return ambient ? ambient.run(this as never, () => work(this)) : work(this);
+  }
+
   #through(lenses: readonly Lens<Execution>[], context: SharedContext): SharedContext {
     return lenses.reduce((seen, lens) => lens(this, seen), context);
   }

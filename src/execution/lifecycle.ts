@@ -127,6 +127,7 @@ export async function lifecycle<Value = undefined>(
   return last?.(execution) as Value;
 }
 
+/** A database driver may call back from another request's surroundings. */
 function attempt(execution: Execution): Promise<undefined> {
-  return lifecycle(execution, "attempt");
+  return execution.within(() => lifecycle(execution, "attempt"));
 }

@@ -32,9 +32,16 @@ export interface FaultOptions {
   wrapErrorsIn?: (new (message: string, options: { cause: unknown }) => Error) | string | undefined;
 }
 
+/** As much of Node's `AsyncLocalStorage` as is needed to follow a command's code. */
+export interface Ambient {
+  run<Value>(store: never, work: () => Value): Value;
+  getStore(): unknown;
+}
+
 /** What `configure` has set. A run keeps the one that it started with. */
 export interface Settings extends Readonly<FaultOptions> {
   readonly transaction: TransactionAdapter | undefined;
+  readonly ambient?: Ambient | undefined;
   readonly maxDepth: number;
   readonly maxItems: number;
   readonly onSuppressedError: (suppressed: never) => unknown;

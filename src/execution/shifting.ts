@@ -12,7 +12,9 @@ export function checkShift(child: Execution): void {
   const { parent, run, slot } = place;
   if (!(parent?.place.mayRepeat || run.journal) || !parent || child.outcome.verdict) return;
   const [, number] = /.#(\d+)$/.exec(slot) ?? [];
-  const mapped = workspace.branch?.given ?? [];
+  // A call that `ambient` has made a child is given all of its context.
+  const mapped =
+    workspace.branch?.given ?? (workspace.isShared ? [] : Object.keys(workspace.context));
   const input = mapped.length > 0 ? pick(workspace.context, mapped) : workspace.input?.value;
   if (!number || place.placement.label || input === undefined) return;
 

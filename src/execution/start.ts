@@ -69,7 +69,7 @@ function endUnstarted(child: Execution, reason: string): Promise<unknown> {
 function whyNotStart({ plan, place, scope }: Execution, parent: Execution): string | undefined {
   const { maxDepth } = scope.settings;
   if (parent.activity.abandoned && !place.detached) {
-    return `${plan.name} was not started: ${parent.plan.name} has timed out (for a new run, spread its context)`;
+    return `${plan.name} was not started: ${parent.plan.name} has timed out (for a new run, spread its context, or give detached)`;
   }
   return place.depth > maxDepth ? `${plan.name} is nested past maxDepth (${maxDepth})` : undefined;
 }
@@ -83,7 +83,7 @@ function begin(execution: Execution): Promise<unknown> {
   if (!plan.isInline) place.parent?.activity.admit(activity);
   const saving = place.run.journal?.starting(execution);
   execution.outcome.startClock();
-  return saving ? saving.then(() => beginSaved(execution)) : throughMiddleware(execution);
+  return saving ? saving.then(() => beginSaved(execution)) : execution.within(throughMiddleware);
 }
 
 /** Saving may have told of a cancellation. A step that is new, or lost, then runs none of its code. */
@@ -91,7 +91,7 @@ function beginSaved(execution: Execution): Promise<unknown> {
   const isNew = execution.place.parent && !execution.resumed;
   return (isNew || execution.place.run.journal?.lost) && isStopped(execution)
     ? lifecycle(execution, "ending", end)
-    : throughMiddleware(execution);
+    : execution.within(throughMiddleware);
 }
 
 async function beginAfter(waiting: unknown, execution: Execution): Promise<unknown> {

@@ -1,4 +1,4 @@
-import { applyOptions, callFrom, instantiate } from "../../command/calling.js";
+import { applyOptions, instantiate, launch } from "../../command/calling.js";
 import { nameOf } from "../../command/definition.js";
 import type { Execution } from "../../execution/execution.js";
 import { endWithoutRunning, undoAll } from "../../execution/journal.js";
@@ -69,7 +69,7 @@ export async function runSaved(input: JobInput, host: JobHost, intent: Intent): 
     if (root.activity.ended || journal.lost) return undefined;
 
     const isUnstarted = host.cancellation.aborted && !checkpoint.root && !interrupted;
-    const running = mayRun && !isUnstarted ? callFrom(undefined, root) : endWithoutRunning(root);
+    const running = mayRun && !isUnstarted ? launch(root) : endWithoutRunning(root);
     // It rejects only under `rethrow`, and the outcome holds that exception too.
     await running.catch(() => undefined);
     if (root.isSuspended) await journal.outwaitLateWork();

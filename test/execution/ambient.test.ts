@@ -1,0 +1,77 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { configure, currentCommand, Sequence } from "behest";
+import { beforeEach, expect, test } from "vitest";
+import { z } from "zod";
+import { command, Fails, logged, sleep, suppressed } from "../support/commands.js";
+
+beforeEach(() => configure({ ambient: new AsyncLocalStorage() }));
+
+const calling = (Child, options) =>
+  command("Parent", async () => {
+    await sleep(1);
+    return Child.call({ own: 1 }, options);
+  });
+
+test("a call with other data is a child, which works on a copy of that alone", async () => {
+  const { log, step } = logged();
+  const Child = step("child", ({ context, services }) => Object.assign(context, services));
+  const done = await Sequence.step(calling(Child))
+    .step(Fails)
+    .call({ outer: 1 }, { services: { db: "ours" } });
+  const [child] = done.children[0].children;
+  expect([log, { ...child.context }, { ...done.context }]).toEqual([
+    ["child", "-child"],
+    { own: 1, db: "ours" },
+    { outer: 1 },
+  ]);
+});
+
+test("its data is checked as a root's is", async () => {
+  suppressed();
+  const Strict = command("Strict", undefined, { input: z.strictObject({}) });
+  expect((await calling(Strict).run()).status).toBe("invalid");
+});
+
+test("a detached call is a run of its own, also with the caller's context", async () => {
+  const { log, step } = logged();
+  const Audit = step("audit", ({ context }) => Object.assign(context, { audited: true }));
+  const Shares = command("Shares", (self) => Audit.run(self.context, { detached: true }));
+  const done = await Sequence.step(calling(Audit, { detached: true }))
+    .step(Shares)
+    .step(Fails)
+    .call();
+  expect([log, done.context]).toEqual([["audit", "audit"], {}]);
+});
+
+test("a call made after the command has ended is a run of its own", async () => {
+  let late;
+  await command("Leaves", () => {
+    late = sleep(5).then(async () => [currentCommand(), (await command("Late").call()).parent]);
+  }).call();
+  expect(await late).toEqual([undefined, undefined]);
+});
+
+test("the current command is the one whose code runs, in requests side by side", async () => {
+  const seen = [];
+  const note = (self) => void seen.push(currentCommand() === self);
+  const execute = async (self) => {
+    await sleep(self.context.wait);
+    note(self);
+    self.afterCommit(() => note(self));
+  };
+  function rollback() {
+    note(this);
+  }
+  const Flow = Sequence.step(command("Notes", execute, {}, { rollback }))
+    .compute((_, sequence) => note(sequence))
+    .step(Fails);
+  await Promise.all([3, 1].map((wait) => Flow.call({ wait })));
+  expect([seen, currentCommand()]).toEqual([Array(8).fill(true), undefined]);
+});
+
+test("without the option a call with other data is a run of its own", async () => {
+  configure({ ambient: undefined });
+  const child = await calling(command("Child", () => currentCommand())).run();
+  expect([child.parent, child.result]).toEqual([undefined, undefined]);
+  expect(() => configure({ ambient: {} })).toThrow('"ambient" must be an AsyncLocalStorage');
+});
