@@ -4,6 +4,8 @@ import { CheckUnpaid, RecordOrder, SendReceipt } from "./steps/orders.js";
 import { ChargeCard, RaiseInvoice } from "./steps/payment.js";
 import { Item, ReserveStock } from "./steps/stock.js";
 
+const Filled = z.string().regex(/\S/, "must not be blank");
+
 const Basket = z.object({
   orderId: z.string().min(1),
   email: z.email().optional(),
@@ -11,8 +13,8 @@ const Basket = z.object({
 });
 
 export const Order = z.discriminatedUnion("method", [
-  Basket.extend({ method: z.literal("card").optional().default("card"), card: z.string() }),
-  Basket.extend({ method: z.literal("invoice"), account: z.string() }),
+  Basket.extend({ method: z.literal("card").optional().default("card"), card: Filled }),
+  Basket.extend({ method: z.literal("invoice"), account: Filled }),
 ]);
 
 export class Checkout extends Sequence.with({ input: Order })

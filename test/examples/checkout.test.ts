@@ -52,6 +52,14 @@ test.each([
   expect(trials).toBeGreaterThan(5);
 });
 
+test.each([
+  { ...byCard, card: "" },
+  { ...byInvoice, account: " " },
+])("an order with a blank card or account is not thanked", async (order) => {
+  const checkout = await Checkout.call(order, { services: {} });
+  expect(answerTo(checkout)).toBe("Please check your order.");
+});
+
 test("a charge whose reply never comes is refunded", async () => {
   const { payments } = await freshShop();
   const before = await state();
