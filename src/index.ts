@@ -3,6 +3,7 @@ export type { CallOptions } from "./command/calling.js";
 export { Command } from "./command/command.js";
 export { type Configuration, configure, resetConfiguration } from "./command/configuration.js";
 export type { FailureReason } from "./command/failure-types.js";
+export { type Plain, toPlain } from "./command/plain.js";
 export type { Faulted, Finished, Succeeded } from "./command/shapes.js";
 export type { CommandType, Middleware, SuppressedError } from "./command/types.js";
 export type { CommandClass } from "./command/with-types.js";

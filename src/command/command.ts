@@ -6,7 +6,7 @@ import { standingFault } from "../execution/faults.js";
 import { executionOf, Hooks } from "../execution/hooks.js";
 import { cmdIdOf } from "../execution/keys.js";
 import type { Comment } from "../execution/outcome.js";
-import { hasFault, outcomeOf, remarksOf, summaryOf } from "../execution/report.js";
+import { hasFault, outcomeOf, remarksOf } from "../execution/report.js";
 import { traceOf } from "../outcome/exception.js";
 import type { ErrorFault, FailureFault, Fault, InvalidFault, NoopFault } from "../outcome/fault.js";
 import type { Failure } from "../outcome/result.js";
@@ -35,6 +35,7 @@ import type {
   Shape,
   Succeeded,
 } from "./shapes.js";
+import { printingSummaryOf, showOutcome } from "./showing.js";
 import type { StepSettings } from "./steps.js";
 import type { CommandType, SuppressedError } from "./types.js";
 import type { AnyClass, MaybeFailures, MaybeSchema, With, WithOptions } from "./with-types.js";
@@ -455,21 +456,18 @@ export abstract class Command<
   /** Calls the handler for the command's status, or its declared failure, and gives its value. */
   match<Self, Given extends Cases<Self>>(this: Self, cases: Given): Matched<Given>;
   match(cases: object): unknown {
-    return match(executionOf(this), cases);
+    const { plan, outcome } = executionOf(this);
+    return match(this, plan.name, cases, outcome.verdict);
   }
 
   toJSON(): Summary {
-    return summaryOf(executionOf(this));
+    return printingSummaryOf(executionOf(this));
   }
 
   static {
     // Minifying would rename the class.
     Object.defineProperty(this, "name", { value: "Command" });
-    Object.defineProperty(this.prototype, Symbol.for("nodejs.util.inspect.custom"), {
-      value(this: Command): Summary {
-        return summaryOf(executionOf(this));
-      },
-    });
+    showOutcome(this.prototype);
     // A promise looks for `then` on its value. This ends that slow search two prototypes early.
     // biome-ignore lint/suspicious/noThenProperty: it is undefined, so a command is no thenable
     Object.defineProperty(this.prototype, "then", { value: undefined, writable: true });

@@ -26,11 +26,23 @@ type EveryReason<Instance> = {
 /** With no reasons the table would be `{}`, which anything fits. */
 type ByReason<Instance> = [FailuresOf<Instance>] extends [never] ? never : EveryReason<Instance>;
 
+type OnOk<Instance> = (command: Succeeded<Instance> | Faulted<Instance, "noop">) => unknown;
+
 interface EveryStatus<Instance> extends Handlers<Instance> {
+  ok?: OnOk<Instance>;
+  otherwise?: (command: Instance) => unknown;
+}
+
+interface WithOk<Instance>
+  extends Omit<Handlers<Instance>, "success" | "noop">,
+    Partial<Pick<Handlers<Instance>, "success" | "noop">> {
+  ok: OnOk<Instance>;
   otherwise?: (command: Instance) => unknown;
 }
 
 interface WithOtherwise<Instance> extends Partial<Omit<Handlers<Instance>, "failure">> {
+  /** Gets a success or a `noop` that has no handler of its own. */
+  ok?: OnOk<Instance>;
   /** One handler, or a table that names every declared reason. */
   failure?: OnFailure<Instance> | ByReason<Instance>;
   /** Gets any status with no handler, and any failure that was not declared where it began. */
@@ -38,7 +50,7 @@ interface WithOtherwise<Instance> extends Partial<Omit<Handlers<Instance>, "fail
 }
 
 /** A handler for every status, or for some with `otherwise`. */
-export type Cases<Instance> = EveryStatus<Instance> | WithOtherwise<Instance>;
+export type Cases<Instance> = EveryStatus<Instance> | WithOk<Instance> | WithOtherwise<Instance>;
 
 /** What any of the handlers gives. */
 export type Matched<Given> = {

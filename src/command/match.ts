@@ -1,23 +1,34 @@
-import type { Execution } from "../execution/execution.js";
+import type { Status } from "../outcome/status.js";
 
-type Handler = (command: object) => unknown;
+type Handler = (subject: object) => unknown;
 
 type Handlers = Partial<Record<string, Handler | Record<string, Handler | undefined>>> & {
+  readonly ok?: Handler;
   readonly otherwise?: Handler;
 };
 
-/** `command.match(cases)`. A table of failures is asked only for those that were declared. */
-export function match({ command, outcome, plan }: Execution, cases: object): unknown {
-  const { status, verdict } = outcome;
-  const { [status]: given, otherwise } = cases as Handlers;
+/** How a command or a job has ended, if it was with a fault. */
+interface Ending {
+  readonly status: Status;
+  readonly reason?: string;
+  readonly isAsDeclared?: boolean;
+}
+
+/** `subject.match(cases)`. A table of failures is asked only for those that were declared. */
+export function match(
+  subject: object,
+  name: string,
+  cases: object,
+  { status, reason = "", isAsDeclared }: Ending = { status: "success" },
+): unknown {
+  const { [status]: given, ok, otherwise } = cases as Handlers;
   const isTable = status === "failure" && typeof given === "object" && given !== null;
-  const reason = verdict?.reason ?? "";
   const own = isTable
-    ? verdict?.declared && !verdict.foreign && Object.hasOwn(given, reason) && given[reason]
+    ? isAsDeclared && Object.hasOwn(given, reason) && given[reason]
     : (given as Handler | undefined);
 
-  const handler = own || otherwise;
-  if (handler) return handler(command);
+  const handler = own || ((status === "success" || status === "noop") && ok) || otherwise;
+  if (handler) return handler(subject);
   const what = isTable ? `the failure ${JSON.stringify(reason)}` : `"${status}"`;
-  throw new TypeError(`${plan.name}.match: no handler for ${what}, and no "otherwise"`);
+  throw new TypeError(`${name}.match: no handler for ${what}, and no "otherwise"`);
 }

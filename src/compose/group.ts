@@ -12,7 +12,7 @@ import type { Position } from "./position.js";
 /** The steps of a parallel group or a loop, numbered from 1. */
 export interface Members {
   /** What the group is called in messages. */
-  readonly name: string;
+  readonly name: "loop" | "parallel group";
   readonly count: number;
   readonly concurrency: number;
   readonly role: Role;
@@ -95,7 +95,8 @@ export class Group {
     const type = members.typeOf(member) as CommandType;
     if (skips(sequence, type)) return;
 
-    const placement = { role: members.role, slot, label, grouped: true };
+    const item = members.name === "loop" ? member - 1 : undefined;
+    const placement = { role: members.role, slot, label, grouped: true, item };
     const step = restored ?? spawn(sequence, type, placement, members.branchFor(member));
     step.obey(sequence.cancellation);
     if (this.#lanes > 1) this.#running.set(step, step.cancellable());

@@ -109,7 +109,7 @@ export function viewOf(context: SharedContext, watch: ProxyHandler<SharedContext
 export function holdsValues(value: unknown): value is Values {
   if (typeof value !== "object" || value === null) return false;
   if (value.constructor === Object) return true;
-  const tag = Object.prototype.toString.call(value).slice(8, -1);
+  const tag = tagOf(value);
   return tag === "Object" || (!(tag in globalThis) && Object.keys(value).length > 0);
 }
 
@@ -121,7 +121,12 @@ export function notValues(value: unknown): string {
 export function kindOf(value: unknown): string {
   if (value === null || value === undefined) return String(value);
   if (Array.isArray(value)) return "an array";
-  const tag = typeof value === "object" ? Object.prototype.toString.call(value).slice(8, -1) : "";
+  const tag = typeof value === "object" ? tagOf(value) : "";
   const kind = tag && tag !== "Object" ? tag : typeof value;
   return `${/^[aeio]/i.test(kind) ? "an" : "a"} ${kind}`;
+}
+
+/** `Map`, say, or `Object`. A command's has its outcome after it, in parentheses. */
+function tagOf(value: unknown): string {
+  return Object.prototype.toString.call(value).slice(8, -1).split(" (")[0] as string;
 }

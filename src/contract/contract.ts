@@ -79,6 +79,12 @@ export class Contract {
     );
   }
 
+  /** A parsed output, less the rest of the context, which a loose schema lets through. */
+  ownOutput(parsed: object): object {
+    if (!this.#outputs.some((schema) => schema.keepsOthers)) return parsed;
+    return { ...pick(parsed as SharedContext, this.namedOutputs) };
+  }
+
   /** Applies `from` and `requiredIf`. A key whose source is missing is reported as that source. */
   #parseDerived(context: SharedContext, known: string[][] | undefined, command: unknown): Parsing {
     let values = context;

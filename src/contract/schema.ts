@@ -17,6 +17,8 @@ export class Schema {
   readonly isOpen: boolean;
   /** Whether it drops every key but its own, unseen. */
   readonly ignoresOthers: boolean;
+  /** Whether it lets through keys that it does not name. */
+  readonly keepsOthers: boolean;
   readonly #isUnion: boolean;
   readonly #strictArms: Arm[];
   /** Whether its library shows every arm's keys. */
@@ -33,7 +35,8 @@ export class Schema {
     this.keys = keysOf(arms);
     this.#isShown = !has("unknown");
     this.isOpen = !this.#isShown || arms.some((arm) => arm.isPrepared);
-    this.ignoresOthers = !this.isOpen && !has("kept") && !has("rejected");
+    this.keepsOthers = has("kept");
+    this.ignoresOthers = !this.isOpen && !this.keepsOthers && !has("rejected");
     this.#isStrict = !this.isOpen && has("rejected") && (isZod(schema) || !has("kept"));
     this.#parse = parserOf(schema);
   }

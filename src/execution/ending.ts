@@ -1,6 +1,7 @@
 import { stateOf } from "../context/context.js";
 import type { Verdict } from "../outcome/verdict.js";
 import type { Execution } from "./execution.js";
+import { withFaultPath } from "./fault-path.js";
 import { caught, passUp, standingFault, stopIfLost, suppress } from "./faults.js";
 import { type Hooks, methodsOf } from "./hooks.js";
 import { type Pending, perform } from "./pending.js";
@@ -46,7 +47,7 @@ export function end(execution: Execution): Hooks | undefined {
   if (placement.role !== "call") return undefined;
   if (verdict?.rethrow === "here") {
     verdict.raise();
-    throw verdict.thrown;
+    throw withFaultPath(execution, verdict.thrown);
   }
   return execution.command;
 }

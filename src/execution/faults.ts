@@ -6,6 +6,7 @@ import type { FaultStatus } from "../outcome/status.js";
 import { type Verdict, verdictOf } from "../outcome/verdict.js";
 import { errorText } from "../text/error-text.js";
 import type { Execution } from "./execution.js";
+import { withFaultPath } from "./fault-path.js";
 import type { DefaultReason } from "./plan.js";
 import type { Phase } from "./scope.js";
 
@@ -169,10 +170,10 @@ export function stopWith(execution: Execution, verdict: Verdict, halt?: Boundary
 /** What `callOrThrow` rejects with. */
 export function rejectionOf(execution: Execution, verdict: Verdict): unknown {
   if (verdict.source !== "exception" && verdict.source !== "cancellation") {
-    return faultOf(execution, verdict);
+    return withFaultPath(execution, faultOf(execution, verdict));
   }
   verdict.raise();
-  return verdict.cause;
+  return withFaultPath(execution, verdict.cause);
 }
 
 /** Keeps an exception that cannot change the outcome, on the command and its ancestors. */

@@ -17,6 +17,8 @@ export interface Placement {
   readonly label?: string | undefined;
   /** One of several, whose faults and branches are left to the code that runs them all. */
   readonly grouped?: boolean | undefined;
+  /** In a loop, the index of its entry, from 0. */
+  readonly item?: number | undefined;
   /** The class whose declared failures count as its own: the one that it replaces, say. */
   readonly standsFor?: Plan | undefined;
 }

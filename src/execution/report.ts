@@ -1,5 +1,6 @@
-import type { Metadata, State, Status, Summary } from "../outcome/status.js";
+import type { Metadata, State, Status, Summary, TracedSummary } from "../outcome/status.js";
 import type { Execution } from "./execution.js";
+import { faultPathOf } from "./fault-path.js";
 import { cmdIdOf } from "./keys.js";
 
 // What a command shows of itself.
@@ -48,5 +49,13 @@ export function summaryOf(execution: Execution): Summary {
     if (via.place.run === run) summary.thrownBy = via.place.index;
   }
   if (runtime !== undefined) summary.runtime = runtime;
+  return summary;
+}
+
+/** The summary for people to read: with the path of the command where the fault began. */
+export function tracedSummaryOf(execution: Execution): TracedSummary {
+  const summary: TracedSummary = summaryOf(execution);
+  const causedIn = faultPathOf(execution);
+  if (causedIn) summary.causedIn = causedIn;
   return summary;
 }

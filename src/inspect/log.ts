@@ -1,8 +1,8 @@
 import { BOOLEAN, checkOptions } from "../command/check-options.js";
 import type { Middleware } from "../command/types.js";
 import { executionOf } from "../execution/execution.js";
-import { summaryOf } from "../execution/report.js";
-import type { Summary } from "../outcome/status.js";
+import { summaryOf, tracedSummaryOf } from "../execution/report.js";
+import type { TracedSummary } from "../outcome/status.js";
 import { printable } from "../text/printable.js";
 import { loggable, loggableError } from "./loggable.js";
 import { formatProfile } from "./profile.js";
@@ -38,7 +38,8 @@ export function logTo(logger: Logger, options: LogOptions = {}): Middleware {
   const missing = Object.values(LEVELS).find((level) => typeof logger?.[level] !== "function");
   if (missing) throw new TypeError(`logTo: expected a logger, but it has no ${missing}()`);
   const { profile, comments, descendants } = options;
-  const isWinston = "transports" in logger && "write" in logger;
+  // The module itself stands for winston's default logger.
+  const isWinston = "transports" in logger && ("write" in logger || "createLogger" in logger);
   const logged = new WeakSet<object>();
 
   const log: Middleware = async (command, next) => {
@@ -56,10 +57,13 @@ export function logTo(logger: Logger, options: LogOptions = {}): Middleware {
     const { verdict, comments: left } = execution.outcome;
     const attempt = execution.attempt.number;
     // The summary is fresh, so it is filled in and not copied.
-    const record: LogRecord = summaryOf(execution);
+    const record: LogRecord = (verdict?.source === "pause" ? summaryOf : tracedSummaryOf)(
+      execution,
+    );
     record.cmdId = printable(record.cmdId);
     record.command = printable(record.command);
     if (record.reason) record.reason = printable(record.reason);
+    if (record.causedIn) record.causedIn = printable(record.causedIn);
     if (record.metadata) record.metadata = loggable(record.metadata);
     if (parent) record.parent = parent.place.index;
     if (attempt > 1) record.attempts = attempt;
@@ -81,6 +85,6 @@ export function logTo(logger: Logger, options: LogOptions = {}): Middleware {
 }
 
 type Extra = "outcome" | "metadata" | "parent" | "attempts" | "err" | "comments" | "profile";
-type LogRecord = Omit<Summary, Extra | "status"> & { status: keyof typeof LEVELS } & {
+type LogRecord = Omit<TracedSummary, Extra | "status"> & { status: keyof typeof LEVELS } & {
   [Key in Extra]?: unknown;
 };

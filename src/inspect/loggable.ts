@@ -6,19 +6,30 @@ const DEEPEST = 100;
 
 /** An error's name, message, code, stack and causes. Its other properties may hold anything. */
 export function loggableError(thrown: unknown): object | undefined {
-  return withCauses(thrown).reduceRight<object | undefined>((cause, each) => {
+  const chain = withCauses(thrown);
+  // pino folds a cause into the message and the stack, and drops the rest of it.
+  const causeCodes = chain.slice(1).flatMap((each) => codeOf(each) ?? []);
+  return chain.reduceRight<object | undefined>((cause, each, at) => {
     const { name, message } = describe(each);
-    const { code, stack } = Object(each);
+    const { stack } = Object(each);
+    const code = codeOf(each);
     const plain = {
       name: printable(name),
       message: printable(message),
-      ...(typeof code === "string" && { code: printable(code) }),
+      ...(code !== undefined && { code }),
+      ...(at === 0 && causeCodes.length > 0 && { causeCodes }),
       ...(typeof stack === "string" && { stack: stackOf(each) }),
       ...(cause && { cause }),
     };
     // pino takes an error's `type` from its constructor, and from its name only if it has none.
     return Object.defineProperty(plain, "constructor", { value: undefined });
   }, undefined);
+}
+
+function codeOf(error: unknown): string | number | undefined {
+  const { code } = Object(error);
+  if (typeof code === "string") return printable(code);
+  return typeof code === "number" ? code : undefined;
 }
 
 /** A copy with all its text printable. Loggers escape some controls, but none escapes them all. */

@@ -25,3 +25,6 @@ export interface Summary {
   /** In milliseconds. */
   runtime?: number;
 }
+
+/** A summary with the path of the command where its fault began. */
+export type TracedSummary = Summary & { causedIn?: string };

@@ -87,6 +87,11 @@ class VerdictRecord {
     return this.rethrow === "here" || this.rethrow === "above";
   }
 
+  /** Whether a caller may rely on the reason and metadata being those of a declaration. */
+  get isAsDeclared(): boolean {
+    return this.declared && !this.foreign;
+  }
+
   /** The same fault, one level up. */
   passedUpBy(via: Party, changes?: Details, status = this.status): Verdict {
     const { reason, origin, metadata, cause, thrown, site, wrapped } = this;

@@ -43,6 +43,27 @@ test.each(Object.keys(LOGGERS))("%s is told an error's type and causes", async (
   expect(text).not.toMatch("hunter2");
 });
 
+test.each(Object.keys(LOGGERS))("%s is told numeric codes, and a cause's", async (logger) => {
+  const error = Object.assign(new Error("No", { cause: failedQuery() }), { code: 11_000 });
+  const text = await printed(logger, throwing(error));
+  expect(text).toMatch(/code"?: ?11000/);
+  expect(text).toMatch(/causeCodes"?: ?\[ ?["']23505/);
+});
+
+test("winston's default logger gets the message and the fields", async () => {
+  let text = "";
+  const stream = new Writable({
+    write(line, _, done) {
+      text += line;
+      done();
+    },
+  });
+  winston.add(new winston.transports.Stream({ stream }));
+  await command("Halts", (self) => self.fail("no")).call({}, { use: [logTo(winston)] });
+  winston.clear();
+  expect(JSON.parse(text)).toMatchObject({ message: "Halts failure: no", command: "Halts" });
+});
+
 test("the errors of an AggregateError are logged, and causes in a circle end", async () => {
   const all = new AggregateError([new Error("refused on v6"), new Error("refused on v4")]);
   all.cause = all;

@@ -43,6 +43,12 @@ test("under Jest, with fixtures and reports", async () => {
     "a.test.js": `${REQUIRES}${SEQUENCE}
       const { recordFixtures, replayFixture } = require("behest/testing");
       test("runs", async () => expect(await run()).toBe("${EXPECTED}"));
+      test("compares", async () => {
+        class Ask extends Command { execute() { if (this.context.no) this.fail("no"); } }
+        const [good, bad] = [await Ask.call(), await Ask.call({ no: true })];
+        expect(bad).not.toEqual(good);
+        expect(() => expect(bad).toMatchObject({ status: "success" })).toThrow('"status": "failure"');
+      });
       test("replays", async () => {
         class Stamp extends Command { execute() { this.context.out = { at: this.context.at, all: new Map([[1, [2]]]) }; } }
         await Stamp.call({ at: new Date(0) }, { use: [recordFixtures()] });
@@ -52,7 +58,7 @@ test("under Jest, with fixtures and reports", async () => {
       });`,
   });
   const { stderr } = await exec("node", [join(INSTALLED, "jest/bin/jest.js")], { cwd });
-  expect(stderr).toMatch("2 passed, 2 total");
+  expect(stderr).toMatch("3 passed, 3 total");
 });
 
 test.each([true, false])("with useDefineForClassFields: %s", async (useDefineForClassFields) => {

@@ -5,7 +5,7 @@ import { createQueue } from "behest/queue";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
 import { freePort } from "../../examples/queue/postgres.js";
-import { command, logged, sleep, suppressed, throwing } from "../support/commands.js";
+import { command, Fails, logged, sleep, suppressed, throwing } from "../support/commands.js";
 import { onEachBackEnd, until } from "./back-ends.js";
 import { A, B, C, Echo, Flat } from "./commands.js";
 
@@ -52,6 +52,51 @@ onEachBackEnd((open) => {
         },
       ],
     });
+  });
+
+  const Over = command(
+    "Over",
+    (self) => self.context.at === 1 && self.fail("over", { metadata: { limit: 5 } }),
+    { failures: { over: z.object({ limit: z.number() }) } },
+  );
+  const CASES = {
+    ok: () => "ok",
+    failure: { over: ({ metadata }) => metadata.limit, no: () => "no" },
+    otherwise: ({ status }) => status,
+  };
+
+  test("an outcome has match and its fault's path, and is still plain data", async () => {
+    const Loop = named("Loop", Sequence.each(Over, { inputs: () => [{ at: 0 }, { at: 1 }] }));
+    const Namesake = command("Namesake", (self) => self.step(Over), {
+      failures: { over: z.object({ by: z.string() }) },
+    });
+    const commands = [Loop, Namesake, Fails, command("Idle", (self) => self.noop())];
+    const { queue } = open({ commands });
+    queue.work();
+    const outcomes = await Promise.all(
+      commands.map(async (type) => (await queue.enqueue(type, { at: 1 })).outcome()),
+    );
+    expect(outcomes.map((each) => each.match(CASES))).toEqual([5, "failure", "failure", "ok"]);
+    const [loop] = outcomes;
+    expect(loop.causedIn).toBe("Loop > Over[1]");
+    expect(loop).not.toHaveProperty("declared");
+    expect(structuredClone(loop)).toStrictEqual(loop);
+  });
+
+  test("match asks the class about an outcome that an earlier release stored", async () => {
+    const { queue, raw, rawWorker } = open({ commands: [Over] });
+    rawWorker(async ({ data }) => ({ format: 1, outcome: JSON.stringify(data) }));
+    const stored = raw();
+    const answers = [
+      ["over", 5],
+      ["over", "five"],
+      ["no", 5],
+    ].map(async ([reason, limit], id) => {
+      const outcome = { command: "Over", status: "failure", reason, metadata: { limit } };
+      await stored.add("Over", outcome, { jobId: `job-${id}` });
+      return (await (await queue.job(`${id}`)).outcome()).match(CASES);
+    });
+    expect(await Promise.all(answers)).toEqual([5, "failure", "failure"]);
   });
 
   test.each([

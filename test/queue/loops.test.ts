@@ -34,6 +34,18 @@ onEachBackEnd((open) => {
     return { outcome, lines, after };
   }
 
+  test("a fault's path has its entry's index after a takeover, if the list has changed too", async () => {
+    const Item = command("Item", (self) => self.context.id === 1 && self.fail("no"));
+    const inputs = (_, { attempt }) => (attempt === 1 ? people(2) : [{ id: 9 }, ...people(2)]);
+    const retry = { attempts: 2, delay: 0, on: () => true };
+    const Loop = Sequence.with({ retry }).each(Item, { inputs });
+    const { outcome, lines, after } = await run(Loop, {});
+    const resumed = await Promise.all(numbers(lines.length).map(after));
+    expect(new Set([outcome, ...resumed].map(({ causedIn }) => causedIn))).toEqual(
+      new Set(["Flow > Item[2]"]),
+    );
+  });
+
   const WAYS = [
     "context",
     "input",

@@ -7,7 +7,12 @@ import { type SharedContext, stateOf, type Values } from "../../context/context.
 import type { Held } from "../../context/writes.js";
 import { type Execution, withDescendants } from "../../execution/execution.js";
 import { save } from "../../execution/journal.js";
-import { ROOT_CONTEXT, type SavedCommand, type SavedContext } from "../stored/record.js";
+import {
+  itemInSlot,
+  ROOT_CONTEXT,
+  type SavedCommand,
+  type SavedContext,
+} from "../stored/record.js";
 import { savedFault } from "./faults.js";
 import { changedFields } from "./fields.js";
 import { isLive, isPlaced, lineOf } from "./places.js";
@@ -221,6 +226,8 @@ export class Capture {
       if (placement.label !== undefined) saved.label = placement.label;
       if (placement.role !== "step") saved.role = placement.role;
       if (placement.grouped) saved.grouped = true;
+      const { item } = placement;
+      if (item !== undefined && item !== itemInSlot(slot)) saved.item = item;
     }
     this.ledger.mentioned.add(execution);
     this.commands.push(saved);

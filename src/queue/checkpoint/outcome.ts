@@ -1,7 +1,7 @@
 import { outermost } from "../../context/branch.js";
 import type { Values } from "../../context/context.js";
 import { type Execution, executionOf } from "../../execution/execution.js";
-import { summaryOf } from "../../execution/report.js";
+import { tracedSummaryOf } from "../../execution/report.js";
 import type { Summary } from "../../outcome/status.js";
 import { errorText } from "../../text/error-text.js";
 import { pack } from "../stored/pack.js";
@@ -18,14 +18,18 @@ export function packedOutcome(
   unclaimed: readonly Unclaimed[],
   { writer, host: { maxPayloadBytes: limit } }: Records,
 ): string {
+  const { verdict } = root.outcome;
   const outcome: Summary & {
     context: Values;
     result?: unknown;
     suppressedErrors: SavedSuppression[];
-  } = Object.assign(summaryOf(root), {
+    /** Of a failure: whether `match` may give it to a table of reasons. */
+    declared?: boolean;
+  } = Object.assign(tracedSummaryOf(root), {
     context: { ...outermost(root.workspace.context) },
     suppressedErrors: [...suppressed],
     ...(unclaimed.length > 0 && { unclaimed }),
+    ...(verdict?.status === "failure" && { declared: verdict.isAsDeclared }),
   });
   if (root.attempt.result !== undefined && !root.activity.abandoned) {
     outcome.result = root.attempt.result;
@@ -37,11 +41,11 @@ export function packedOutcome(
   if (outcome.metadata) outcome.metadata = { ...outcome.metadata };
   // What the records hold has been let through already, however large it has grown.
   const screening = new Screening(writer, limit);
-  const problems = [outcome.context, result, outcome.metadata ?? {}].flatMap((each) =>
-    screening.screen(each),
-  );
+  const problems = [outcome.context, result].flatMap((each) => screening.screen(each));
+  const ofMetadata = screening.screen(outcome.metadata ?? {});
   outcome.result = result.result;
-  for (const why of problems) {
+  if (outcome.declared && ofMetadata.length > 0) outcome.declared = false;
+  for (const why of [...problems, ...ofMetadata]) {
     if (outcome.reason?.includes(why)) continue;
     const error = { name: "TypeError", message: `Left out of the outcome: ${why}` };
     outcome.suppressedErrors.push({ command: root.plan.name, phase: "execute", error });

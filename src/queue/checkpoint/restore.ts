@@ -4,13 +4,14 @@ import { nameOf, planOf } from "../../command/definition.js";
 import { doubleOf } from "../../command/steps.js";
 import type { CommandType } from "../../command/types.js";
 import { positionOf } from "../../compose/position.js";
-import { stagesOf } from "../../compose/stage.js";
+import { isLoopAt, stagesOf } from "../../compose/stage.js";
 import { Branch, branchesAround } from "../../context/branch.js";
 import { copyOf, type SharedContext, stateOf } from "../../context/context.js";
 import type { Execution } from "../../execution/execution.js";
 import { restore } from "../../execution/journal.js";
 import {
   isStepSlot,
+  itemInSlot,
   ROOT_CONTEXT,
   type SavedCommand,
   type SavedContext,
@@ -78,7 +79,9 @@ export class Restoration {
       const double = isStepSlot(slot) ? doubleOf(parent, type) : undefined;
       const standsFor = double && planOf(type);
       execution = instantiate(double ?? type, this.#contextOf(saved, parent));
-      execution.join(parent, { role, slot, label, grouped, standsFor }, index);
+      const isItem = grouped && isLoopAt(parent, Number.parseInt(slot, 10) - 1);
+      const item = isItem ? (saved.item ?? itemInSlot(slot)) : undefined;
+      execution.join(parent, { role, slot, label, grouped, item, standsFor }, index);
     }
     execution.workspace.moveTo(this.#contextOf(saved, parent ?? root));
     this.#byIndex.set(index, execution);

@@ -1,11 +1,9 @@
 import type { Command } from "../../command/command.js";
-import type { Empty, Flat, GivesOf, ResultOf, Succeeded } from "../../command/shapes.js";
+import type { Empty, GivesOf } from "../../command/shapes.js";
 import type { CommandType } from "../../command/types.js";
 import type { StepTree } from "../../inspect/step-tree.js";
-import type { Status, Summary } from "../../outcome/status.js";
-import type { Unclaimed } from "../checkpoint/host.js";
-import type { SavedSuppression } from "../checkpoint/index.js";
 import type { JobState, SendOptions } from "../options.js";
+import type { Outcome } from "./outcome-types.js";
 
 /** A stored call, which any process may follow or steer. */
 export interface Job<Instance extends Command = Command<Record<string, unknown>>> {
@@ -55,22 +53,3 @@ export interface JobStatus {
   /** The wait in which it is `delayed`; of several, the one that ends first. */
   wait?: { name: string; until?: Date };
 }
-
-/** The command's `toJSON()`, with its context and result as they were stored. */
-export type Outcome<Instance extends Command = Command<Record<string, unknown>>> = Summary & {
-  suppressedErrors: SavedSuppression[];
-  /** The events that it accepted and that no wait took, if there are any. */
-  unclaimed?: Unclaimed[];
-} & (
-    | {
-        status: "success";
-        context: Flat<Succeeded<Instance>["context"]>;
-        result: ResultOf<Instance>;
-      }
-    | {
-        status: Exclude<Status, "success">;
-        reason: string;
-        context: Instance["context"];
-        result: unknown;
-      }
-  );

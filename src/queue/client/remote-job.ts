@@ -1,6 +1,6 @@
 import type { StepTree } from "../../inspect/step-tree.js";
 import { fromSafeName } from "../../text/safe-name.js";
-import { type Catalogue, finishedStepsIn, unpack } from "../checkpoint/index.js";
+import { type Catalogue, finishedStepsIn } from "../checkpoint/index.js";
 import { type Found, find, hasEnded } from "../servers/job-state.js";
 import type { Server } from "../servers/server.js";
 import { MOST_UNTAKEN } from "../stored/inbox.js";
@@ -9,6 +9,7 @@ import { cancel } from "./cancelling.js";
 import type { CheckedEvent } from "./event.js";
 import { inspect } from "./inspecting.js";
 import type { JobStatus } from "./job.js";
+import { openOutcome } from "./outcome.js";
 import { Sender } from "./sending.js";
 import { Waiting } from "./waiting.js";
 
@@ -42,7 +43,7 @@ export class RemoteJob {
         }
         waiting.check(stored, isLast, this.#name);
       }
-      return unpackOutcome(waiting.outcome);
+      return openOutcome(waiting.outcome, this.catalogue);
     } finally {
       waiting.end();
     }
@@ -150,7 +151,7 @@ export class RemoteJob {
       const why = unreadable ?? "its log has been cleared";
       throw new Error(`${this.#name} has ended, but its outcome cannot be read: ${why}`);
     }
-    return unpackOutcome(packed);
+    return openOutcome(packed, this.catalogue);
   }
 }
 
@@ -161,8 +162,4 @@ function statusOf({ state, job, history }: Found): JobStatus {
   const { name, until } = history.parked?.wait ?? {};
   if (state !== "delayed" || name === undefined) return status;
   return { ...status, wait: { name, ...(until !== undefined && { until: new Date(until) }) } };
-}
-
-function unpackOutcome(packed: string): unknown {
-  return { result: undefined, ...(unpack(packed) as object) };
 }

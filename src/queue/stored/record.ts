@@ -44,6 +44,8 @@ export interface SavedCommand extends Saved, SavedPosition {
   /** Unless it is a `step`. */
   role?: Role;
   grouped?: true;
+  /** The index of its entry in a loop, unless that is the one which its slot tells. */
+  item?: number;
   /** It was running and will start again whole. It is kept for its children's sake. */
   running?: true;
   /** A unit that has not ended. It starts again in its place, past its opening hooks if `opened`. */
@@ -143,4 +145,9 @@ export type SavedSuppression = {
 /** Whether a slot, or each in a path, is a stage's. That of a child called by hand has a `#`. */
 export function isStepSlot(slot: string): boolean {
   return !slot.includes("#");
+}
+
+/** The index of the entry that a loop's slot stands for, unless the list has changed between tries. */
+export function itemInSlot(slot: string): number {
+  return Number(slot.slice(slot.indexOf(".") + 1)) - 1;
 }

@@ -1,0 +1,53 @@
+import { kindOf } from "../context/context.js";
+import { executionOf, Hooks } from "../execution/hooks.js";
+import type { Metadata } from "../outcome/status.js";
+import type { Command } from "./command.js";
+import type { FailuresOf } from "./failure-types.js";
+import type { DataOf, Empty, OutputOf, ResultOf } from "./shapes.js";
+
+/** What `toPlain` gives for a command: `Plain<Checkout>`. */
+export type Plain<Instance> =
+  | { status: "success"; output: SchemaOutputOf<Instance>; result: ResultOf<Instance> }
+  | ([FailuresOf<Instance>] extends [never]
+      ? { status: "failure"; reason: string; metadata: Metadata | undefined }
+      : PlainFailure<FailuresOf<Instance>>)
+  | { status: "invalid"; errors: Record<string, string[]> }
+  | { status: "noop"; reason: string }
+  | { status: "error" };
+
+type PlainFailure<Failures> = Failures extends [infer Reason, unknown, infer Values]
+  ? { status: "failure"; reason: Reason; metadata: Values }
+  : never;
+
+/** A class with types alone, `Command<Input, Output>`, has no schema to name its output's keys. */
+type SchemaOutputOf<Instance> = "failures" extends keyof DataOf<Instance>
+  ? OutputOf<Instance>
+  : Empty;
+
+/**
+ * A finished command as plain data that is safe to send to a client. What would show a bug is just
+ * `error`: a step's `invalid` and, in a class that declares failures, any other failure.
+ */
+export function toPlain<Instance extends Command>(command: Instance): Plain<Instance>;
+export function toPlain(command: unknown): object {
+  if (!(command instanceof Hooks)) {
+    throw new TypeError(`toPlain: expected a finished command, got ${kindOf(command)}`);
+  }
+  const execution = executionOf(command);
+  const { outcome, attempt, plan } = execution;
+  const { verdict } = outcome;
+  if (!outcome.isFinal) throw new TypeError(`toPlain: ${plan.name} has not finished`);
+  if (!verdict) {
+    const output = plan.contract.ownOutput(attempt.output?.value ?? {});
+    return { status: "success", output, result: attempt.result };
+  }
+
+  const { status, reason, metadata } = verdict;
+  if (status === "noop") return { status, reason };
+  if (status === "invalid" && (verdict.origin === execution || verdict.adopted)) {
+    return { status, errors: attempt.hasErrors ? attempt.errors.messages : { base: [reason] } };
+  }
+  const declared = plan.failures();
+  const isExpected = declared.size === 0 || (declared.has(reason) && verdict.isAsDeclared);
+  return status === "failure" && isExpected ? { status, reason, metadata } : { status: "error" };
+}
