@@ -12,6 +12,7 @@ export { Sequence } from "./compose/sequence.js";
 export type { SequenceClass } from "./compose/sequence-types.js";
 export { Context } from "./context/context.js";
 export type { Services } from "./context/services.js";
+export type { Checks } from "./contract/checks.js";
 export type { Errors, ValidationIssue } from "./contract/errors.js";
 export { ErrorFault, FailureFault, Fault, InvalidFault, NoopFault } from "./outcome/fault.js";
 export { type Failure, failure, type Result, type Success, success } from "./outcome/result.js";

@@ -1,5 +1,6 @@
 import type { Command } from "./command.js";
-import type { Eventually, Finished, GivesOf, NeedsOf } from "./shapes.js";
+import type { Admitted, KeyIn } from "./key-types.js";
+import type { ContextOf, Empty, Eventually, Finished, GivesOf, NeedsOf, Shape } from "./shapes.js";
 import type { CommandType } from "./types.js";
 
 // The options and values of `this.child` and `this.step`. Nothing here runs.
@@ -13,22 +14,35 @@ export interface ChildOptions<Child, Known> {
 }
 
 /** The options of `this.step`. */
-export interface StepOptions<Child, Known> extends ChildOptions<Child, Known> {
+export interface StepOptions<Child, Known, Key, If, Unless>
+  extends ChildOptions<Child, Admitted<Known, If, Unless>> {
   /** Other names for what the step gives: `{ address: "shipping" }`. */
   output?: NewNames<GivesOf<Child>> | undefined;
   /** A bad outcome is recorded, and the parent goes on. */
   optional?: boolean | undefined;
-  /** Asked when the step is reached. A step that is held back is listed in `skipped`. */
-  if?: Condition<Known> | undefined;
+  /** A function or a key of the context. A step that it holds back is listed in `skipped`. */
+  if?: Condition<Known> | Key | undefined;
   /** The opposite of `if`. */
-  unless?: Condition<Known> | undefined;
+  unless?: Condition<Known> | Key | undefined;
 }
 
 /** The options for a child of class `Type`. They are read through an index, as `Runnable` is. */
-export type OptionsFor<Type, Known> =
+export type OptionsFor<Type, Known, Key = never, If = undefined, Unless = undefined> =
   Type extends CommandType<infer Child extends Command>
-    ? { child: ChildOptions<Child, Known>; step: StepOptions<Child, Known> }
+    ? { child: ChildOptions<Child, Known>; step: StepOptions<Child, Known, Key, If, Unless> }
     : never;
+
+/** The keys of a command's context. They are read from `this` through an index, as `Failing` is. */
+export type KeysOf<Parent> = (Parent extends { "~shape": () => { data: infer Data extends Shape } }
+  ? { key: KeyIn<ContextOf<Data["holds"], Data["gives"]>> }
+  : never)["key"];
+
+/** The values that the option `input` is, or gives. */
+export type MappedBy<Input> = Input extends (context: never) => infer Values
+  ? Awaited<Values>
+  : Input extends object
+    ? Input
+    : Empty;
 
 /** A finished instance of `Type`, which may be one of several classes. */
 export type FinishedChild<Type> =

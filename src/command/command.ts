@@ -14,13 +14,14 @@ import type { Metadata, State, Status, Summary } from "../outcome/status.js";
 import type { TransactionOptions } from "../policies/transaction.js";
 import type { CallArguments, Replacements } from "./call-types.js";
 import { type CallOptions, call, callClass, prepare, recall, unwrap } from "./calling.js";
-import type { FinishedChild, OptionsFor } from "./child-types.js";
+import type { FinishedChild, KeysOf, OptionsFor } from "./child-types.js";
 import { runChild, runStep, runTransaction } from "./children.js";
 import { inputOf, keyOf, outputOf, resultOf, servicesOf } from "./data.js";
 import { define, derive, nameOf, planOf } from "./definition.js";
 import type { Failing, Listed } from "./failure-types.js";
 import type { Runnable } from "./fit-types.js";
 import { type HaltDetails, halt, propagate, throwFrom } from "./halting.js";
+import type { NotingKeys } from "./key-types.js";
 import { match } from "./match.js";
 import type { Cases, Matched } from "./match-types.js";
 import { memoize } from "./memoize.js";
@@ -37,6 +38,7 @@ import type {
 } from "./shapes.js";
 import { printingSummaryOf, showOutcome } from "./showing.js";
 import type { StepSettings } from "./steps.js";
+import type { FitsChild, FitsStep, Noting, NotingData } from "./strict-types.js";
 import type { CommandType, SuppressedError } from "./types.js";
 import type { AnyClass, MaybeFailures, MaybeSchema, With, WithOptions } from "./with-types.js";
 
@@ -236,18 +238,41 @@ export abstract class Command<
   // Working
 
   /** Calls a child, and leaves its outcome to you. The child alone sees `input`. */
-  child<Child extends Command = Command, Type extends CommandType = CommandType<Child>>(
-    type: Runnable<Type> & Type,
-    options?: OptionsFor<Type, ContextOf<Data["holds"], Data["gives"]>>["child"],
+  child<
+    Child extends Command = Command,
+    Type extends CommandType = CommandType<Child>,
+    Mapped = unknown,
+  >(
+    type: FitsChild<Type, Mapped> & Runnable<Type> & Type,
+    options?: OptionsFor<Type, ContextOf<Data["holds"], Data["gives"]>>["child"] & Noting<Mapped>,
   ): Promise<FinishedChild<Type>>;
   child(type: CommandType, options: object = {}): Promise<unknown> {
     return runChild(executionOf(this), type, options);
   }
 
   /** Runs a child as a sequence would: a bad outcome goes up. Gives `undefined` if it is held back. */
-  step<Child extends Command = Command, Type extends CommandType = CommandType<Child>>(
-    type: Runnable<Type> & Type,
-    options?: OptionsFor<Type, ContextOf<Data["holds"], Data["gives"]>>["step"],
+  step<
+    Child extends Command = Command,
+    Type extends CommandType = CommandType<Child>,
+    If = undefined,
+    Unless = undefined,
+    Names extends PropertyKey = never,
+    Mapped = unknown,
+    Optional = false,
+    Seen = unknown,
+    Own = Data,
+  >(
+    this: NotingData<Own>,
+    type: FitsStep<Own, Type, Mapped, Optional, If, Unless, Names, Seen> & Runnable<Type> & Type,
+    options?: OptionsFor<
+      Type,
+      ContextOf<Data["holds"], Data["gives"]>,
+      KeysOf<this>,
+      If,
+      Unless
+    >["step"] &
+      NotingKeys<If, Unless> &
+      Noting<Mapped, Optional, Names, Seen>,
   ): Promise<FinishedChild<Type> | undefined>;
   step(type: CommandType, options: object = {}): Promise<unknown> {
     return runStep(executionOf(this), type, options as StepSettings);

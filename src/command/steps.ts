@@ -14,9 +14,12 @@ import type { CommandType } from "./types.js";
 /** A function of the context, and of the command whose context that is. */
 export type Question = (context: Values, parent: never) => unknown;
 
+/** A question, or the key of the context that holds its answer. */
+export type Selector = Question | string;
+
 export interface Conditions {
-  readonly if?: Question | undefined;
-  readonly unless?: Question | undefined;
+  readonly if?: Selector | undefined;
+  readonly unless?: Selector | undefined;
 }
 
 export interface StepSettings extends Conditions {
@@ -26,7 +29,9 @@ export interface StepSettings extends Conditions {
   readonly key?: StepKey | undefined;
 }
 
-export const CONDITION_RULES = { if: FUNCTION, unless: FUNCTION };
+export const KEY: Rule = [TEXT[0], (value) => TEXT[1](value) && value !== "__proto__"];
+export const SELECTOR = either(FUNCTION, ["a key", KEY[1]]);
+export const CONDITION_RULES = { if: SELECTOR, unless: SELECTOR };
 export const STEP_KEY: Rule = [
   "a string or a number",
   (value) => typeof value === "string" || Number.isFinite(value),
@@ -35,7 +40,6 @@ export const CHILD_RULES = {
   input: either(["an object of values", holdsValues], FUNCTION),
   key: STEP_KEY,
 };
-export const KEY: Rule = [TEXT[0], (value) => TEXT[1](value) && value !== "__proto__"];
 export const STEP_RULES: Record<keyof StepSettings, Rule> = {
   ...CONDITION_RULES,
   optional: BOOLEAN,
@@ -54,8 +58,11 @@ export function checkCommandType(where: string, type: unknown, advice = ""): voi
   throw new TypeError(`${where}: ${expected}, got ${kindOf(type)}${advice}`);
 }
 
-export function ask(parent: Execution, question: Question): unknown {
-  return question(parent.handOut(), parent.command as never);
+export function ask(parent: Execution, question: Selector): unknown {
+  const context = parent.handOut();
+  return typeof question === "string"
+    ? context[question]
+    : question(context, parent.command as never);
 }
 
 /** Asks `if` and `unless`. */

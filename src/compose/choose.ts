@@ -1,6 +1,6 @@
-import { checkFunction, checkOptions, type Rule } from "../command/check-options.js";
+import { checkOptions, type Rule } from "../command/check-options.js";
 import { isCommandType } from "../command/definition.js";
-import { ask, checkCommandType, type Question, skips } from "../command/steps.js";
+import { ask, checkCommandType, SELECTOR, type Selector, skips } from "../command/steps.js";
 import type { CommandType } from "../command/types.js";
 import { holdsValues, kindOf } from "../context/context.js";
 import { defect, stopWith } from "../execution/faults.js";
@@ -18,7 +18,10 @@ export function chooseStage(
   table: unknown,
   options: object,
 ): Stage {
-  const question = checkFunction(where, select) as Question;
+  if (!SELECTOR[1](select)) {
+    throw new TypeError(`${where}: expected ${SELECTOR[0]}, got ${kindOf(select)}`);
+  }
+  const question = select as Selector;
   if (!holdsValues(table)) {
     throw new TypeError(`${where}: expected an object of arms, got ${kindOf(table)}`);
   }

@@ -37,6 +37,7 @@ import type {
   Without,
 } from "./flow-types.js";
 import type { Sequence } from "./sequence.js";
+import type { Answers } from "./stage-types.js";
 
 // The classes that a sequence's methods give. Nothing here runs.
 
@@ -115,7 +116,7 @@ type Advanced<
 type IsUnconditional<If> = unknown extends If ? true : false;
 
 /** The failures that a step passes up. */
-type Passed<Step, Optional> = Optional extends true ? never : FailuresOf<Step>;
+export type Passed<Step, Optional> = Optional extends true ? never : FailuresOf<Step>;
 
 type Renamed<Gives, Names> = keyof Names extends never
   ? Gives
@@ -265,6 +266,6 @@ export interface SequenceWith {
     const Failures extends MaybeFailures = undefined,
   >(
     this: Base,
-    options: WithOptions<Base, In, Out, From, Failures>,
+    options: Answers<Base, Listed<Failures>> & WithOptions<Base, In, Out, From, Failures>,
   ): Declaring<Base, In, Out, From, Listed<Failures>>;
 }

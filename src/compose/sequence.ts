@@ -1,7 +1,10 @@
+import type { MappedBy } from "../command/child-types.js";
 import { Command } from "../command/command.js";
 import { define, derive, nameOf } from "../command/definition.js";
+import type { FailuresOf } from "../command/failure-types.js";
 import type { Runnable } from "../command/fit-types.js";
-import type { Empty, Eventually } from "../command/shapes.js";
+import type { NotingKeys } from "../command/key-types.js";
+import type { Empty, InstanceOf } from "../command/shapes.js";
 import type { CommandType } from "../command/types.js";
 import type { AnyClass } from "../command/with-types.js";
 import type { Execution } from "../execution/execution.js";
@@ -14,6 +17,7 @@ import type { Flow, InitialFlow } from "./flow-types.js";
 import { parallelStage } from "./parallel.js";
 import { runStages } from "./run-stages.js";
 import type {
+  Passed,
   SequenceWith,
   WithChoice,
   WithCompute,
@@ -24,22 +28,27 @@ import type {
 } from "./sequence-types.js";
 import { type Stage, setStages, stagesOf } from "./stage.js";
 import type {
+  AllExcused,
+  Answers,
   Arm,
   Asking,
   Choice,
   ChooseOptions,
+  Chosen,
   Computes,
   Covers,
   EachOptions,
+  Excused,
   FitAll,
   FitArms,
   Fits,
   FitsEach,
   FitsOnce,
   Guard,
-  MappedBy,
   ParallelOptions,
+  Remembering,
   Seeing,
+  Select,
   SequenceStepOptions,
   StepValues,
 } from "./stage-types.js";
@@ -58,7 +67,11 @@ export abstract class Sequence<
   /** A base class with one more step. A step whose needs are not met here does not compile. */
   static step<Base extends AnyClass, Step extends Command, Type = unknown>(
     this: Base,
-    type: Fits<InstanceType<Base>, Step> & Runnable<Type> & Type & CommandType<Step>,
+    type: Fits<InstanceType<Base>, Step> &
+      Answers<Base, FailuresOf<Step>> &
+      Runnable<Type> &
+      Type &
+      CommandType<Step>,
   ): WithStep<Base, Step>;
   /** A base class with one more step, which has a condition, its own input or renamed outputs. */
   static step<
@@ -72,9 +85,12 @@ export abstract class Sequence<
     Type = unknown,
     Seen = unknown,
     Literal extends string = never,
+    IfKey = undefined,
+    UnlessKey = undefined,
   >(
     this: Base,
-    type: FitsOnce<Seen, InstanceType<Base>, Step, MappedBy<Input>> &
+    type: FitsOnce<Seen, InstanceType<Base>, Step, MappedBy<Input>, IfKey, UnlessKey> &
+      Answers<Base, Passed<Step, Optional>> &
       Runnable<Type> &
       Type &
       CommandType<Step>,
@@ -87,11 +103,14 @@ export abstract class Sequence<
           If,
           Unless,
           Optional,
-          Literal
+          Literal,
+          IfKey,
+          UnlessKey
         > &
+          NotingKeys<IfKey, UnlessKey> &
           Seeing<Seen>)
       | undefined,
-  ): WithStep<Base, Step, MappedBy<Input>, Names, Optional, If & Unless>;
+  ): WithStep<Base, Excused<Step, IfKey>, MappedBy<Input>, Names, Optional, If & Unless>;
   static step(this: CommandType, type: CommandType, options: object = {}): unknown {
     const where = `${nameOf(this)}.step`;
     const stage = stepStage(where, type, options);
@@ -105,11 +124,15 @@ export abstract class Sequence<
     const Steps extends readonly CommandType[],
     If = unknown,
     Unless = unknown,
+    IfKey = undefined,
+    UnlessKey = undefined,
   >(
     this: Base,
-    types: NoInfer<FitAll<InstanceType<Base>, Steps>> & Steps,
-    options?: ParallelOptions<InstanceType<Base>, If, Unless>,
-  ): WithParallel<Base, Steps, If & Unless>;
+    types: Answers<Base, FailuresOf<InstanceOf<Steps[number]>>> &
+      NoInfer<FitAll<InstanceType<Base>, Steps, IfKey, UnlessKey>> &
+      Steps,
+    options?: ParallelOptions<InstanceType<Base>, If, Unless> & NotingKeys<IfKey, UnlessKey>,
+  ): WithParallel<Base, AllExcused<Steps, IfKey>, If & Unless>;
   static parallel(this: CommandType, types: readonly CommandType[], options: object = {}): unknown {
     return extend(this, parallelStage(`${nameOf(this)}.parallel`, types, options));
   }
@@ -126,29 +149,53 @@ export abstract class Sequence<
     Type = unknown,
     Seen = unknown,
     Literal extends string = never,
+    IfKey = undefined,
+    UnlessKey = undefined,
   >(
     this: Base,
-    type: FitsEach<Seen, InstanceType<Base>, Step, Entry> &
+    type: FitsEach<Seen, InstanceType<Base>, Step, Entry, IfKey, UnlessKey> &
+      Answers<Base, Passed<Step, Optional>> &
       Runnable<Type> &
       Type &
       CommandType<Step>,
-    options: EachOptions<InstanceType<Base>, Entry, Collect, If, Unless, Optional> & Seeing<Seen>,
-  ): WithEach<Base, Step, Entry, Collect, Optional, If & Unless>;
+    options: EachOptions<
+      InstanceType<Base>,
+      Entry,
+      Collect,
+      If,
+      Unless,
+      Optional,
+      IfKey,
+      UnlessKey
+    > &
+      NotingKeys<IfKey, UnlessKey> &
+      Seeing<Seen>,
+  ): WithEach<Base, Excused<Step, IfKey>, Entry, Collect, Optional, If & Unless>;
   static each(this: CommandType, type: CommandType, options: object): unknown {
     return extend(this, eachStage(`${nameOf(this)}.each`, type, options));
   }
 
-  /** A base class that asks `select` once, and runs that arm. What every arm gives is certain. */
+  /** A base class that runs the arm that a key or a function picks. What all arms give is certain. */
   static choose<
     Base extends AnyClass,
     Arms extends Record<keyof Arms, Arm>,
     Key extends Choice = Choice,
     Otherwise extends Arm = never,
+    const Tag = undefined,
   >(
     this: Base,
-    select: Asking<InstanceType<Base>, Eventually<Key>>,
-    arms: Covers<Arms, Key, Otherwise> & NoInfer<FitArms<InstanceType<Base>, Arms, Key>> & Arms,
-    options?: ChooseOptions<InstanceType<Base>, NoInfer<Arms>, NoInfer<Key>, Otherwise>,
+    select: Select<InstanceType<Base>, Key, Tag>,
+    arms: Covers<Arms, Chosen<InstanceType<Base>, Key, Tag>, Otherwise> &
+      Answers<Base, FailuresOf<InstanceOf<Arms[keyof Arms] | Otherwise>>> &
+      NoInfer<FitArms<InstanceType<Base>, Arms, Key, Tag>> &
+      Arms,
+    options?: ChooseOptions<
+      InstanceType<Base>,
+      NoInfer<Arms>,
+      NoInfer<Key>,
+      NoInfer<Tag>,
+      Otherwise
+    >,
   ): WithChoice<Base, Arms[keyof Arms] | Otherwise>;
   static choose(this: CommandType, select: unknown, arms: unknown, options: object = {}): unknown {
     return extend(this, chooseStage(`${nameOf(this)}.choose`, select, arms, options));
@@ -157,8 +204,8 @@ export abstract class Sequence<
   /** A base class with a step that has no class and no undo. Its values are added to the context. */
   static compute<Base extends AnyClass, Returned = undefined>(
     this: Base,
-    values: Asking<InstanceType<Base>, Computes<Returned> & Returned>,
-  ): WithCompute<Base, Returned>;
+    values: Asking<InstanceType<Base>, Computes<InstanceType<Base>, Returned> & Returned>,
+  ): WithCompute<Base, Returned> & Remembering<Returned>;
   static compute(this: CommandType, compute: unknown): unknown {
     return extend(this, computeStage(`${nameOf(this)}.compute`, compute));
   }

@@ -1,5 +1,5 @@
 import type { StepKey } from "../command/labels.js";
-import type { Conditions, Question } from "../command/steps.js";
+import type { Conditions, Selector } from "../command/steps.js";
 import type { CommandType } from "../command/types.js";
 import type { Execution } from "../execution/execution.js";
 import type { Pending } from "../execution/pending.js";
@@ -19,8 +19,8 @@ export interface Stage extends Conditions {
   readonly key?: StepKey | ((entry: never) => unknown) | undefined;
   /** The key under which a loop puts what its items wrote. */
   readonly collect?: string | undefined;
-  /** The user's function that steers it, if it has one. */
-  readonly question?: Question;
+  /** The user's function or key that steers it, if it has one. */
+  readonly question?: Selector;
   /** Where one class is picked: each arm, with its key unless it is `otherwise`. */
   readonly arms?: readonly { readonly key?: string; readonly type: CommandType | null }[];
   /** The class of its step number `member`, from 1. */

@@ -1,5 +1,5 @@
 import { nameOf } from "../command/definition.js";
-import type { Question, StepSettings } from "../command/steps.js";
+import type { Selector, StepSettings } from "../command/steps.js";
 import type { CommandType } from "../command/types.js";
 import { type Stage, stagesOf } from "../compose/stage.js";
 import { printable } from "../text/printable.js";
@@ -38,7 +38,7 @@ class Chart {
     for (const stage of stages) {
       const bypassing: Tail[] = [];
       if (stage.kind === "stop")
-        open = this.#ask("stop if", stage.question as Question, "no", open, stopped);
+        open = this.#ask("stop if", stage.question as Selector, "no", open, stopped);
       else {
         if (stage.if) open = this.#ask("if", stage.if, "yes", open, bypassing);
         if (stage.unless) open = this.#ask("unless", stage.unless, "no", open, bypassing);
@@ -59,7 +59,7 @@ class Chart {
     if (kind === "parallel") return this.#parallel(types, tails);
     if (kind === "compute") return [`${this.node("[/", nameOf(type), "/]", tails)} -->`];
     if (kind === "choose") {
-      const id = this.node("{", `choose ${textOf(question as Question)}`, "}", tails);
+      const id = this.node("{", `choose ${textOf(question as Selector)}`, "}", tails);
       return arms.flatMap(({ key, type }) => {
         const tail =
           key === undefined ? `${id} -.->|otherwise|` : `${id} -->|${quoted(key || '""')}|`;
@@ -67,13 +67,13 @@ class Chart {
       });
     }
     const step = (): Tail[] => this.#step(type, tails, suffixOf(stage));
-    return kind === "each" ? this.#group(`each of ${textOf(question as Question)}`, step) : step();
+    return kind === "each" ? this.#group(`each of ${textOf(question as Selector)}`, step) : step();
   }
 
   /** Gives the arrow for the answer that goes `onward`, and adds the other to `aside`. */
   #ask(
     word: string,
-    condition: Question,
+    condition: Selector,
     onward: "yes" | "no",
     tails: readonly Tail[],
     aside: Tail[],
@@ -136,15 +136,15 @@ function waitText({ kind, time }: Wait): string {
 
 const LONGEST_CONDITION = 60;
 
-/** A condition's name or, where it has only that of its option, its source. */
-function textOf(condition: (...args: never[]) => unknown): string {
+/** An arrow function's parameters, which may be destructured, and its arrow. */
+const PARAMETERS = /^(?:async\s*)?(?:[\p{ID_Continue}$]+|\((?:[^()]|\([^()]*\))*\))\s*=>/u;
+
+/** A condition's key or name or, where it has only the name of its option, its source. */
+function textOf(condition: string | ((...args: never[]) => unknown)): string {
+  if (typeof condition === "string") return condition;
   if (!["", "if", "unless", "inputs", "within"].includes(condition.name)) return condition.name;
-  const source = [
-    ...String(condition)
-      .replace(/^[^{]*?=>/, "")
-      .replace(/\s+/g, " ")
-      .trim(),
-  ];
+  const source = [...String(condition).replace(PARAMETERS, "").replace(/\s+/g, " ").trim()];
+
   return (
     source.slice(0, LONGEST_CONDITION).join("") + (source.length > LONGEST_CONDITION ? "…" : "")
   );

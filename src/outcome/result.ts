@@ -1,3 +1,4 @@
+import type { IsStrict } from "../contract/checks.js";
 import type { Metadata } from "./status.js";
 
 class Reported<Ok extends boolean, Value> {
@@ -29,12 +30,19 @@ export function success<Value = undefined>(
   return new Reported(true, result as Value, details?.reason, details?.metadata, undefined);
 }
 
+/** The strict checks read a failure's reason from its type. */
+type FailureFor<Value, Reason> = IsStrict extends true
+  ? string extends Reason
+    ? Failure<Value>
+    : Failure<Value> & { readonly reason: Reason }
+  : Failure<Value>;
+
 /** Reports a failure without halting: nothing is thrown, and no stack is captured. */
-export function failure<Value = undefined>(
-  reason?: string,
+export function failure<Value = undefined, Reason extends string | undefined = string>(
+  reason?: Reason,
   details?: { result?: Value; metadata?: Metadata | undefined; cause?: unknown },
-): Failure<Value> {
-  return new Reported(false, details?.result as Value, reason, details?.metadata, details?.cause);
+): FailureFor<Value, Reason> {
+  return new Reported(false, details?.result, reason, details?.metadata, details?.cause) as never;
 }
 
 export function isResult(value: unknown): value is Result {

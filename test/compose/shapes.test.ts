@@ -291,7 +291,7 @@ test.each([
   [() => Sequence.step(Fails, { output: { a: "c", b: "c" } }), /option "output"/],
   [() => Sequence.compute(Fails), /compute: got a command class/],
   [() => Sequence.compute({}), /compute: expected a function/],
-  [() => Sequence.choose("method", {}), /choose: expected a function/],
+  [() => Sequence.choose(1, {}), /choose: expected a function or a key, got a number/],
   [() => Sequence.choose(() => 1, [Fails]), /expected an object of arms/],
   [() => Sequence.choose(() => 1, { card: undefined }), /the arm "card": expected a class/],
   [() => Sequence.choose(() => 1, {}, { else: Fails }), /unknown option "else"/],

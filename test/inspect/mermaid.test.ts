@@ -144,3 +144,16 @@ test("a wait has a shape of its own, and says what it waits for", async () => {
   expect(arrows).toContain("Breath: sleep 250 ms -> done");
   expect(toMermaid(Flow)).toMatch(/n\d+>"Breath/);
 });
+
+test("a key is its own label, and a function's label leaves out its parameters", () => {
+  const A = command("A");
+  const Flow = Sequence.step(A, { if: "coupon", unless: "staff" })
+    .each(A, { inputs: ({ items }) => items })
+    .each(A, { inputs: async ({ cart: { lines = Array(0) } }) => lines })
+    .choose("method", { card: A });
+  const chart = toMermaid(Flow);
+  for (const label of ["if coupon", "unless staff", "each of items", "each of lines"]) {
+    expect(chart).toContain(`"${label}"`);
+  }
+  expect(chart).toContain('"choose method"');
+});

@@ -1,4 +1,4 @@
-import { Command, Sequence } from "behest";
+import { Command, failure, Sequence } from "behest";
 import { z } from "zod";
 
 // Common slips, none of which compiles. The comment after each is what its error must name.
@@ -66,6 +66,14 @@ Order.choose((ctx) => ctx.method, { card: null }, { otherwise: Charge }); // nee
 Order.each(Reserve, { inputs: (ctx) => ctx.lines.map(({ sku }) => ({ sku })) }); // needs qty
 Order.each(Reserve, { inputs: (ctx) => ctx.lines, colect: "holds" }); // colect
 Order.each(Reserve, { input: () => [] }); // 'input' does not exist
+Order.each(Reserve, { inputs: (ctx) => new Set(ctx.lines) }); // Set<
+Order.each(Reserve, { inputs: new Set([{ sku: "mug", qty: 1 }]) }); // Set<
+
+Priced.step(Charge, { if: "emial" }); // emial
+Priced.parallel([Charge], { unless: "emial" }); // emial
+Order.step(Charge, { if: "email" }); // needs total
+Priced.choose("methd", { card: Charge, invoice: null }); // methd
+Priced.choose("method", { card: Charge }); // no arm for invoice
 
 Command.with({ retries: 3 }); // retries
 Command.with({ retry: { atempts: 3 } }); // atempts
@@ -91,7 +99,38 @@ export class Inside extends Charge {
     if (which === 3) this.fail("overLimit", { metadata: { limt: 1 } }); // limt
     await this.step(Notify, { optinal: true }); // optinal
     await this.step(Reserve, { output: { prize: "cost" } }); // prize
+    await this.step(Notify, { if: "totl" }); // totl
     await this.step(addTax); // use .compute
     await this.child(Injected); // constructor needs a second argument
+  }
+}
+
+// These compile without the strict checks. At each `here`, an editor offers the keys of Reserve.
+const Line = Order.compute(() => ({ sku: "mug", qty: 1 }));
+Line.step(Reserve, {
+  input: {
+    /* here */
+  },
+});
+Line.step(Reserve, {
+  input: (_ctx) => ({
+    /* here */
+  }),
+});
+Line.step(Reserve, {
+  input: async () => ({
+    /* here */
+  }),
+});
+Priced.step(Charge, { input: (ctx) => ({ totl: ctx.total }) }).compute(() => failure("other"));
+
+export class Lenient extends Command.with({ failures: ["closed"] }) {
+  async execute() {
+    await this.step(Reserve, {
+      input: () => ({
+        /* here */
+      }),
+    });
+    await this.step(Charge);
   }
 }
