@@ -28,7 +28,9 @@ type SchemaOutputOf<Instance> = "failures" extends keyof DataOf<Instance>
  * A finished command as plain data that is safe to send to a client. What would show a bug is just
  * `error`: a step's `invalid` and, in a class that declares failures, any other failure.
  */
-export function toPlain<Instance extends Command>(command: Instance): Plain<Instance>;
+export function toPlain<Instance extends Pick<Command, "~shape">>(
+  command: Instance,
+): Plain<Instance>;
 export function toPlain(command: unknown): object {
   if (!(command instanceof Hooks)) {
     throw new TypeError(`toPlain: expected a finished command, got ${kindOf(command)}`);
