@@ -29,10 +29,12 @@ async function around<Value>(
   };
   const next = (): Promise<void> => {
     if (hasReturned) return inside ?? Promise.resolve();
-    inside ??=
+    // A limiter may call this from another request's surroundings.
+    inside ??= execution.within(() =>
       at + 1 < chain.length
         ? around(execution, chain, at + 1, noteEnd)
-        : lifecycle(execution, "whole", noteEnd);
+        : lifecycle(execution, "whole", noteEnd),
+    );
     return inside;
   };
 

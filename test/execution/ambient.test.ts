@@ -75,3 +75,20 @@ test("without the option a call with other data is a run of its own", async () =
   expect([child.parent, child.result]).toEqual([undefined, undefined]);
   expect(() => configure({ ambient: {} })).toThrow('"ambient" must be an AsyncLocalStorage');
 });
+
+test("middleware may let a command go on from another request's code", async () => {
+  const line = [];
+  const oneAtATime = (_, next) =>
+    new Promise((resolve) => {
+      const go = () =>
+        next().then(() => {
+          line.shift();
+          line[0]?.();
+          resolve();
+        });
+      if (line.push(go) === 1) go();
+    });
+  const Limited = calling(command("Child")).with({ use: [oneAtATime] });
+  const all = await Promise.all([Limited.call(), Limited.call()]);
+  expect(all.map((each) => each.children.length)).toEqual([1, 1]);
+});
