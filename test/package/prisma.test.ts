@@ -14,6 +14,7 @@ import "../support/setup.js";
 import { basics } from "../transactions/basics.js";
 import { conflicts } from "../transactions/conflicts.js";
 import { integrity } from "../transactions/integrity.js";
+import { joining } from "../transactions/joining.js";
 import { statements } from "../transactions/statements.js";
 import { Atomic, atomic, told, worldOf } from "../transactions/world.js";
 
@@ -107,6 +108,7 @@ describe.each(Object.entries(databases))("Prisma on %s", (provider, { start, con
 
   describe("basics", () => basics(driver, url));
   describe("integrity", () => integrity(driver, url));
+  describe("joining", () => joining(driver, url));
   describe("conflicts", () => conflicts(driver, url));
   describe("statements", () => statements(driver, url, driver.mysql ? "mysql" : "postgres"));
 

@@ -4,6 +4,7 @@ import { basics } from "./basics.js";
 import { conflicts } from "./conflicts.js";
 import { onMariaDb } from "./drivers.js";
 import { integrity } from "./integrity.js";
+import { joining } from "./joining.js";
 import { statements } from "./statements.js";
 import { Atomic, HIDDEN_ROLLBACK, worldOf } from "./world.js";
 
@@ -18,6 +19,7 @@ describe.runIf(hasMariaDb())("on MariaDB", () => {
   describe.each(Object.entries(onMariaDb))("%s", (_, driver) => {
     if (!driver.single) describe("basics", () => basics(driver, url));
     describe("integrity", () => integrity(driver, url));
+    describe("joining", () => joining(driver, url));
     if (!driver.single) describe("conflicts", () => conflicts(driver, url));
     if (!driver.single) describe("statements", () => statements(driver, url, "mysql"));
     if (driver.single) describe("with its messages in German", () => inGerman(driver, url));

@@ -5,6 +5,7 @@ import initSqlJs from "sql.js";
 import { describe, expect, test } from "vitest";
 import { sleep } from "../support/commands.js";
 import { knexOnSqlite } from "./drivers.js";
+import { joining } from "./joining.js";
 import { statements } from "./statements.js";
 import { Atomic, atomic, worldOf } from "./world.js";
 
@@ -117,4 +118,8 @@ describe.each(Object.entries(drivers))("%s on SQLite", (name, driver) => {
 
 describe.each(Object.entries(drivers))("statements through %s on SQLite", (_, driver) =>
   statements(driver, () => {}, "sqlite"),
+);
+
+describe.each(Object.entries(drivers))("joining through %s on SQLite", (_, driver) =>
+  joining({ ...driver, single: true }, () => {}),
 );

@@ -17,6 +17,8 @@ import { basics } from "./basics.js";
 import { conflicts } from "./conflicts.js";
 import { onPglite, onPostgres } from "./drivers.js";
 import { integrity } from "./integrity.js";
+import { joining } from "./joining.js";
+import { joiningInJobs } from "./joining-in-jobs.js";
 import { statements } from "./statements.js";
 import { atomic } from "./world.js";
 
@@ -30,9 +32,12 @@ const url = () => server.url;
 describe.each(Object.entries({ ...onPostgres, ...onPglite }))("%s", (name, driver) => {
   if (!driver.single || name === "Drizzle on PGlite") describe("basics", () => basics(driver, url));
   describe("integrity", () => integrity(driver, url));
+  describe("joining", () => joining(driver, url));
   if (!driver.single) describe("conflicts", () => conflicts(driver, url));
   if (!driver.single) describe("statements", () => statements(driver, url, "postgres"));
 });
+
+describe("joining in a job", () => joiningInJobs(onPostgres.pg, url));
 
 test("transactions on a single pg Client take turns", async () => {
   const db = new pg.Client(server.url);
