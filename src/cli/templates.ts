@@ -2,14 +2,22 @@ import type { Name } from "./name.js";
 import type { Project } from "./project.js";
 
 export function configuration(): string {
-  return `import { configure } from "behest";
+  return `import { AsyncLocalStorage } from "node:async_hooks";
+import { configure } from "behest";
 
 declare module "behest" {
   // The types of \`this.services\`, such as \`db: Pool\`.
   interface Services {}
+
+  // More slips are compile errors, such as a misspelt key in a step's \`input\`.
+  interface Checks {
+    strict: true;
+  }
 }
 
 configure({
+  // A command that another one calls shares its services, transaction and rollback.
+  ambient: new AsyncLocalStorage(),
   services: {},
   use: [],
 });

@@ -144,6 +144,18 @@ test("the base class takes types or schemas, and keeps its members either way", 
       await Price.call({});
       // @ts-expect-error: the input is demanded
       await Charge.call({});`,
+    "src/defaults.ts": `
+      import { Sequence } from "behest";
+      import { ApplicationCommand } from "./commands/application-command.js";
+
+      class Inner extends ApplicationCommand<{ total: number }> { execute() {} }
+      class Outer extends ApplicationCommand { async execute() { await Inner.call({ total: 1 }); } }
+      console.log((await Outer.call()).children.length);
+
+      const Flow = Sequence.step(Inner);
+      Flow.step(Inner, { input: () => ({ total: 1 }) });
+      // @ts-expect-error: the strict checks are on
+      Flow.step(Inner, { input: () => ({ totl: 1 }) });`,
   });
   await behest(cwd, "init");
   const base = join(cwd, "src/commands/application-command.ts");
@@ -152,6 +164,8 @@ test("the base class takes types or schemas, and keeps its members either way", 
 
   for (const version of Object.keys(COMPILERS)) expect(await compile(cwd, version)).toBe("");
   expect(await outputOf("node", ["out/src/shop.js"], { cwd })).toBe("15 5 5 shop\n");
+  // By `ambient`, the plain call has become a child.
+  expect(await outputOf("node", ["out/src/defaults.js"], { cwd })).toBe("1\n");
 });
 
 test.each([
