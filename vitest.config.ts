@@ -23,6 +23,7 @@ export default defineConfig({
           name: "source",
           include: ["test/**/*.test.ts"],
           exclude: ["test/package/**"],
+          globalSetup: ["test/support/shared-folder.ts"],
           setupFiles: ["test/support/setup.ts"],
           typecheck: {
             enabled: true,

@@ -2,8 +2,9 @@ import { createQueue } from "behest/queue";
 import { Cluster, Redis } from "ioredis";
 import pg from "pg";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { freePort, startPostgres } from "../../examples/queue/postgres.js";
+import { freePort } from "../../examples/queue/postgres.js";
 import { sleep } from "../support/commands.js";
+import { startPostgres } from "../support/postgres.js";
 import { startRedis } from "../support/redis.js";
 import {
   afterwards,

@@ -3,9 +3,9 @@ import { configure, Sequence } from "behest";
 import { pgTransaction } from "behest/transactions";
 import pg from "pg";
 import { beforeAll, beforeEach, expect, test } from "vitest";
-import { startPostgres } from "../../examples/queue/postgres.js";
 import { digestOf, encodeBody } from "../../src/queue/stored/commit-row.js";
 import { command } from "../support/commands.js";
+import { startPostgres } from "../support/postgres.js";
 import { onEachBackEnd, until } from "./back-ends.js";
 import { plant } from "./planting.js";
 

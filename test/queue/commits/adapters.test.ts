@@ -3,8 +3,8 @@ import { drizzle } from "drizzle-orm/sqlite-proxy";
 import { Kysely, SqliteDialect } from "kysely";
 import initSqlJs from "sql.js";
 import { beforeAll, describe } from "vitest";
-import { startPostgres } from "../../../examples/queue/postgres.js";
 import { hasMariaDb, startMariaDb } from "../../support/mariadb.js";
+import { startPostgres } from "../../support/postgres.js";
 import { knexOnSqlite, onMariaDb, onPostgres } from "../../transactions/drivers.js";
 import { commitTableOn } from "./enqueuing.js";
 

@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { build } from "esbuild";
 import pg from "pg";
 import { beforeAll, describe, test } from "vitest";
-import { startPostgres } from "../../../examples/queue/postgres.js";
+import { startPostgres } from "../../support/postgres.js";
 import { ROOT } from "../../support/programs.js";
 import { afterwards, onEachBackEnd, until } from "../back-ends.js";
 import { commands, TopUp } from "./bank.js";

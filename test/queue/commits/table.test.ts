@@ -6,10 +6,11 @@ import { pgTransaction } from "behest/transactions";
 import pg from "pg";
 import { v7 } from "uuid";
 import { beforeAll, beforeEach, expect, onTestFinished, test, vi } from "vitest";
-import { freePort, startPostgres } from "../../../examples/queue/postgres.js";
+import { freePort } from "../../../examples/queue/postgres.js";
 import { Marks } from "../../../src/queue/commits/marks.js";
 import { CommitTable } from "../../../src/queue/commits/table.js";
 import { command, sleep, suppressed } from "../../support/commands.js";
+import { startPostgres } from "../../support/postgres.js";
 import { until } from "../back-ends.js";
 import { Echo } from "./enqueuing.js";
 

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import pg from "pg";
 import { beforeAll, test, vi } from "vitest";
-import { startPostgres } from "../../../examples/queue/postgres.js";
+import { startPostgres } from "../../support/postgres.js";
 import { onEachBackEnd } from "../back-ends.js";
 import { entriesOf, standingCharges } from "./ledger.js";
 import { releases } from "./releases.js";
