@@ -24,7 +24,7 @@ export default defineConfig({
           include: ["test/**/*.test.ts"],
           exclude: ["test/package/**"],
           globalSetup: ["test/support/shared-folder.ts"],
-          setupFiles: ["test/support/setup.ts"],
+          setupFiles: ["test/support/quick-wasm.mjs", "test/support/setup.ts"],
           typecheck: {
             enabled: true,
             include: ["test/**/*.test-d.ts"],

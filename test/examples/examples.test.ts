@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { exec, outputOf, scratch } from "../support/programs.js";
+import { exec, outputOf, QUICK_WASM, scratch } from "../support/programs.js";
 
-const start = (...args) => exec("npm", ["start", "--silent", "--", ...args]);
+const start = (...args) => exec("npm", ["start", "--silent", "--", ...args], { env: QUICK_WASM });
 const ordersFile = (content) => join(scratch({ "orders.json": content }), "orders.json");
 
 test("npm start shows a success, invalid input, a noop and a rollback", async () => {

@@ -1,11 +1,12 @@
 import { join } from "node:path";
 import { PGlite } from "@electric-sql/pglite";
 import { expect, onTestFinished, test } from "vitest";
-import { exec, scratch } from "../support/programs.js";
+import { exec, QUICK_WASM, scratch } from "../support/programs.js";
 
 test("the orders example pays one order, undoes one, and keeps one through a restart", async () => {
   const folder = scratch();
-  const { code, stdout, stderr } = await exec("npm", ["run", "-s", "example:orders", "--", folder]);
+  const args = ["run", "-s", "example:orders", "--", folder];
+  const { code, stdout, stderr } = await exec("npm", args, { env: QUICK_WASM });
   expect([code, stderr]).toEqual([0, ""]);
 
   const answers = (request) =>

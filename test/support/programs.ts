@@ -8,6 +8,11 @@ import { onTestFinished } from "vitest";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
+/** The environment for a program that starts a PGlite. */
+export const QUICK_WASM = {
+  NODE_OPTIONS: `--import=${new URL("quick-wasm.mjs", import.meta.url)}`,
+};
+
 /** Whether tests that need a program can run. In CI they must; elsewhere, it says if they cannot. */
 export function hasProgram(name) {
   if (!spawnSync(name, ["--version"]).error) return true;
