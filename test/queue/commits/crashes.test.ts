@@ -28,7 +28,7 @@ beforeAll(async () => {
       external: ["bullmq", "pg", "ioredis"],
     }),
   ]);
-  db = new pg.Pool({ connectionString: database.url });
+  db = new pg.Pool({ connectionString: database.url }).on("error", () => {});
   await db.query("create table credits (id serial, account text)");
   return async () => {
     rmSync(program);

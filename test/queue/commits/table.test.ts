@@ -18,7 +18,7 @@ let server;
 let db;
 beforeAll(async () => {
   server = await startPostgres();
-  db = new pg.Pool({ connectionString: server.url });
+  db = new pg.Pool({ connectionString: server.url }).on("error", () => {});
   return () => db.end().then(() => server.stop());
 });
 beforeEach(() => configure({ services: { db }, transaction: pgTransaction("db") }));
