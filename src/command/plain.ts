@@ -36,12 +36,15 @@ export function toPlain(command: unknown): object {
     throw new TypeError(`toPlain: expected a finished command, got ${kindOf(command)}`);
   }
   const execution = executionOf(command);
-  const { outcome, attempt, plan } = execution;
+  const { outcome, attempt, plan, workspace } = execution;
   const { verdict } = outcome;
   if (!outcome.isFinal) throw new TypeError(`toPlain: ${plan.name} has not finished`);
   if (!verdict) {
-    const output = plan.contract.ownOutput(attempt.output?.value ?? {});
-    return { status: "success", output, result: attempt.result };
+    const output = plan.contract.ownOutput(attempt.output?.value ?? {}, workspace.context);
+    if (output) return { status: "success", output, result: attempt.result };
+    throw new TypeError(
+      `toPlain: ${plan.name}'s output schema may let the whole context through: use one that drops unknown keys, and is not async`,
+    );
   }
 
   const { status, reason, metadata } = verdict;

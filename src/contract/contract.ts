@@ -79,8 +79,9 @@ export class Contract {
     );
   }
 
-  /** A parsed output, less the rest of the context, which a loose schema lets through. */
-  ownOutput(parsed: object): object {
+  /** A parsed output, less the rest of the context, which a loose schema lets through, if that can be told. */
+  ownOutput(parsed: object, context: SharedContext): object | undefined {
+    if (!this.#outputs.every((schema) => schema.accountsForKeys(context))) return undefined;
     if (!this.#outputs.some((schema) => schema.keepsOthers)) return parsed;
     return { ...pick(parsed as SharedContext, this.namedOutputs) };
   }

@@ -9,6 +9,8 @@ type Parser = (value: unknown) => Parsing;
 /** Whether a key is someone else's, so that a strict schema must not reject it. */
 type IsExcused = (key: string) => boolean;
 
+const STRANGER = "behest:stranger";
+
 /** A schema, looked at once so that each parse is as cheap as it can be. */
 export class Schema {
   /** Its top-level keys, as far as its library shows them. */
@@ -51,6 +53,15 @@ export class Schema {
     if (!this.#isStrict) return this.#parseExcusing(values, isExcused);
     const strangers = known ? Object.keys(values).filter((key) => !isExcused(key)) : [];
     return this.#parseExcusing(pick(values, [...this.keys, ...strangers]), isExcused);
+  }
+
+  /** Whether it is sure to name or drop every key. One whose library shows none is tried on `values`. */
+  accountsForKeys(values: SharedContext): boolean {
+    if (this.#isShown) return true;
+    const tried = this.parse(Object.assign(copyOf(values), { [STRANGER]: "" }));
+    if (!(tried instanceof Promise)) return !tried.issues && !(STRANGER in Object(tried.value));
+    tried.catch(() => {});
+    return false;
   }
 
   /** Where only a parse can tell which keys are rejected, it parses again without them. */

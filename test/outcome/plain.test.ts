@@ -12,11 +12,14 @@ describe("toPlain", () => {
       ...(output && { output }),
     });
 
+  const validator = (validate) => ({ "~standard": { version: 1, vendor: "other", validate } });
+
   test.each([
     ["an object", z.object({ id }), { id: 7 }],
     ["a strict object", z.strictObject({ id }), { id: 7 }],
     ["a loose object", z.looseObject({ id }), { id: 7 }],
     ["a transform", z.object({ id }).transform(({ id }) => ({ user: id })), { user: 7 }],
+    ["another library's object", validator(({ id }) => ({ value: { id } })), { id: "7" }],
     ["no schema", undefined, {}],
   ])("a success has its result, and just the output of %s", async (_, schema, output) => {
     expect(await plainOf(SignUp(schema), { password: "secret" })).toStrictEqual({
@@ -24,6 +27,16 @@ describe("toPlain", () => {
       output,
       result: "done",
     });
+  });
+
+  test.each([
+    ["a record", z.record(z.string(), z.string())],
+    ["a validator that keeps unknown keys", validator((value) => ({ value }))],
+    ["an async one", validator(async (value) => ({ value }))],
+  ])("does not send the whole context through %s", async (_, schema) => {
+    await expect(plainOf(SignUp(schema), { password: "secret" })).rejects.toThrow(
+      "SignUp's output schema may let the whole context through",
+    );
   });
 
   test("a sequence does not give its steps' outputs", async () => {
