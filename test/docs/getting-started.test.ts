@@ -6,8 +6,9 @@ import { besideSource, blocksOf } from "./pages.js";
 const PAGE = "docs/getting-started.md";
 
 test("the program of Getting started compiles, and prints what the page shows after each block", async () => {
+  const [setUp, ...parts] = blocksOf(PAGE);
   const folder = besideSource({
-    "shop.mts": blocksOf(PAGE).join('console.log("---");\n'),
+    "shop.mts": setUp + parts.join('console.log("---");\n'),
     "tsconfig.json": JSON.stringify({ extends: join(ROOT, "tsconfig.json"), include: ["."] }),
   });
   const [checked, printed] = await Promise.all([
