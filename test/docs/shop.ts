@@ -13,7 +13,6 @@ export {
   Procedure,
   Sequence,
   success,
-  type TransactionAdapter,
 } from "behest";
 export { sql } from "kysely";
 export { z } from "zod";
