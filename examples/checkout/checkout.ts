@@ -21,7 +21,7 @@ export class Checkout extends Sequence.with({ input: Order })
   .step(CheckUnpaid)
   .each(ReserveStock, { inputs: products, key: (item) => item.sku, collect: "lines" })
   .compute(addUp)
-  .choose((order) => order.method, { card: ChargeCard, invoice: RaiseInvoice })
+  .choose("method", { card: ChargeCard, invoice: RaiseInvoice })
   .step(RecordOrder)
   .step(SendReceipt, { if: hasEmail, optional: true }) {}
 
