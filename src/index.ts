@@ -6,7 +6,7 @@ export type { FailureReason } from "./command/failure-types.js";
 export { type Plain, toPlain } from "./command/plain.js";
 export type { Faulted, Finished, Succeeded } from "./command/shapes.js";
 export type { CommandType, Middleware, SuppressedError } from "./command/types.js";
-export type { CommandClass } from "./command/with-types.js";
+export type { CommandBase, CommandClass } from "./command/with-types.js";
 export { type FailedStep, Procedure } from "./compose/procedure.js";
 export { Sequence } from "./compose/sequence.js";
 export type { SequenceClass } from "./compose/sequence-types.js";

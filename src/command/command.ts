@@ -10,7 +10,7 @@ import { hasFault, outcomeOf, remarksOf } from "../execution/report.js";
 import { traceOf } from "../outcome/exception.js";
 import type { ErrorFault, FailureFault, Fault, InvalidFault, NoopFault } from "../outcome/fault.js";
 import type { Failure } from "../outcome/result.js";
-import type { Metadata, State, Status, Summary } from "../outcome/status.js";
+import type { FaultStatus, Metadata, State, Status, Summary } from "../outcome/status.js";
 import type { TransactionOptions } from "../policies/transaction.js";
 import type { CallArguments, Replacements } from "./call-types.js";
 import { type CallOptions, call, callClass, prepare, recall, unwrap } from "./calling.js";
@@ -29,11 +29,13 @@ import { type ClassOptions, classOptions } from "./options.js";
 import type {
   ContextOf,
   Empty,
+  Ended,
   Faulted,
   Finished,
   Phantom,
   ResultOf,
   Shape,
+  Shaped,
   Succeeded,
 } from "./shapes.js";
 import { printingSummaryOf, showOutcome } from "./showing.js";
@@ -107,7 +109,7 @@ export abstract class Command<
   // Calling
 
   /** Gives the finished command. It rejects only under `rethrow`, or if the constructor throws. */
-  static call<Instance extends Command, const Pairs extends Replacements = [], Type = unknown>(
+  static call<Instance extends Shaped, const Pairs extends Replacements = [], Type = unknown>(
     this: Runnable<Type> & Type & CommandType<Instance>,
     ...args: CallArguments<Instance, Pairs>
   ): Promise<Finished<Instance>>;
@@ -117,7 +119,7 @@ export abstract class Command<
 
   /** Rejects unless the command succeeds: with the exception behind its fault, else the fault. */
   static callOrThrow<
-    Instance extends Command,
+    Instance extends Shaped,
     const Pairs extends Replacements = [],
     Type = unknown,
   >(
@@ -133,7 +135,7 @@ export abstract class Command<
   }
 
   /** Like `callOrThrow`, but gives just the `result`. */
-  static run<Instance extends Command, const Pairs extends Replacements = [], Type = unknown>(
+  static run<Instance extends Shaped, const Pairs extends Replacements = [], Type = unknown>(
     this: Runnable<Type> & Type & CommandType<Instance>,
     ...args: CallArguments<Instance, Pairs>
   ): Promise<ResultOf<Instance>>;
@@ -435,7 +437,11 @@ export abstract class Command<
     return executionOf(this).undo.work === "undone";
   }
 
-  isSuccess(): this is Succeeded<this> {
+  /** Whether it has no fault. Then its outputs and its `result` are certain. */
+  isSuccess(this: Ended): this is { readonly status: "success" };
+  /** The same, for a command that is not known to have ended. */
+  isSuccess(this: unknown): this is Succeeded<this>;
+  isSuccess(): boolean {
     return !executionOf(this).outcome.verdict;
   }
 
@@ -462,7 +468,7 @@ export abstract class Command<
   }
 
   /** Anything but success. */
-  isFault(): this is Faulted<this>;
+  isFault(): this is Faulted<this, FaultStatus>;
   isFault(reason?: string): boolean;
   isFault(reason?: string): boolean {
     return hasFault(executionOf(this), reason, "noop", "invalid", "failure", "error");

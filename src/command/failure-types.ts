@@ -1,8 +1,7 @@
 import type { Metadata } from "../outcome/status.js";
 import type { Command } from "./command.js";
-import type { FailureTable } from "./failures.js";
 import type { HaltDetails } from "./halting.js";
-import type { DataOf, Empty, InstanceOf, SchemaInput, SchemaOutput } from "./shapes.js";
+import type { At, DataOf, Empty, InstanceOf, SchemaInput, SchemaOutput, Shaped } from "./shapes.js";
 import type { CommandType } from "./types.js";
 
 // Declared failures. A class's `Data` holds them as a union, which stays flat however many steps
@@ -11,16 +10,16 @@ import type { CommandType } from "./types.js";
 /** The failures that an instance has declared; `never` if it has none. */
 export type FailuresOf<Instance> = FailuresIn<DataOf<Instance>>;
 
-type FailuresIn<Data> = Data extends { failures: infer Failures } ? Failures : never;
+type FailuresIn<Data> = Data extends unknown ? At<Data, "failures"> : never;
 
 /** The failures that the option `failures` declares. */
 export type Listed<Option> = Option extends readonly (infer Entry)[]
   ? Listed<Entry>
   : Option extends string
     ? [Option, Metadata, Metadata | undefined]
-    : Option extends FailureTable
-      ? Tabled<Option>
-      : FailuresOf<InstanceOf<Option>>;
+    : Option extends { prototype: Shaped } | undefined
+      ? FailuresOf<InstanceOf<Option>>
+      : Tabled<Option>;
 
 type Tabled<Table> = {
   [Reason in keyof Table]-?: [
@@ -40,7 +39,7 @@ export type MetadataFor<Failures, Reason> = Failures extends [Reason, unknown, i
   : never;
 
 /** The union of the reasons that a command class has declared: `FailureReason<typeof Checkout>`. */
-export type FailureReason<Type extends CommandType> = ReasonIn<FailuresOf<Type["prototype"]>>;
+export type FailureReason<Type extends CommandType> = ReasonIn<FailuresOf<InstanceOf<Type>>>;
 
 /**
  * The parameters of `fail` and `isFailure`. They are read from `this`, since a class made by `with`

@@ -1,4 +1,4 @@
-import type { Empty } from "./shapes.js";
+import type { Constructor, Empty } from "./shapes.js";
 
 // How the compiler says why something does not fit. Nothing here runs.
 
@@ -53,17 +53,20 @@ export type Shortfall<Has, Needs> = Needs extends unknown
   : never;
 
 /** Why the library could not make an instance of `Type`, which it does with the context alone. */
-export type ClassProblems<Type> = Type extends abstract new (
-  ...args: infer Taken
-) => unknown
-  ? Taken extends [unknown, infer Second, ...unknown[]]
-    ? undefined extends Second
-      ? never
-      : "its constructor needs a second argument: use this.services"
-    : never
-  : Type extends (...args: never[]) => unknown
-    ? "a function is no command class: use .compute"
-    : never;
+export type ClassProblems<Type> =
+  Type extends Constructor<[context: never]>
+    ? never
+    : Type extends Constructor<infer Taken>
+      ? ArgumentProblems<Taken>
+      : Type extends (...args: never[]) => unknown
+        ? "a function is no command class: use .compute"
+        : never;
+
+type ArgumentProblems<Taken> = Taken extends [unknown, infer Second, ...unknown[]]
+  ? undefined extends Second
+    ? never
+    : "its constructor needs a second argument: use this.services"
+  : never;
 
 /**
  * Refuses what cannot be run as a command. Where `Type` is a type parameter, a bare conditional

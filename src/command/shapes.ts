@@ -1,4 +1,3 @@
-import type { StandardSchema } from "../contract/standard-schema.js";
 import type { Fault } from "../outcome/fault.js";
 import type { Failure, Success } from "../outcome/result.js";
 import type { FaultStatus } from "../outcome/status.js";
@@ -31,14 +30,36 @@ export interface Shape {
 /** A function, because where `with` has intersected two of them, the later one is what is read. */
 export type Phantom<Input, Output, Data> = () => { input: Input; output: Output; data: Data };
 
-type Carried<Instance> = Instance extends { "~shape": () => infer Found } ? Found : never;
+/**
+ * `Holder[Key]`, or `never`. An index is far cheaper than `extends { key: infer Value }`, for which
+ * the compiler copies both sides twice, with every schema behind them, and compares the copies.
+ */
+export type At<Holder, Key> = Holder[Key & keyof Holder];
+
+type Given<Carrier> = Carrier extends () => infer Found ? Found : never;
+
+type Carried<Instance> = Instance extends unknown ? Given<At<Instance, "~shape">> : never;
 
 /** A generic class read without its arguments has `unknown` for them, which here means nothing. */
-type Field<Holder, Key extends string> =
-  Holder extends Record<Key, infer Value> ? (unknown extends Value ? Empty : Value) : never;
+type Known<Value> = unknown extends Value ? Empty : Value;
 
-/** The instances of a class, even if its constructor is private. */
-export type InstanceOf<Type> = Type extends { prototype: infer Instance } ? Instance : never;
+type Field<Holder, Key> = Holder extends unknown ? Known<At<Holder, Key>> : never;
+
+/** The instances of a class, even if its constructor is private or it is a `CommandBase`. */
+export type InstanceOf<Type> = Type extends { prototype: infer Instance }
+  ? unknown extends Instance
+    ? Constructed<Type, Instance>
+    : Instance
+  : never;
+
+type Constructed<Type, Otherwise> = Type extends Constructor<never, infer Made> ? Made : Otherwise;
+
+export type Constructor<Taken extends unknown[], Made = unknown> = abstract new (
+  ...args: Taken
+) => Made;
+
+/** Any command's instance. To prove that one is a `Command`, the compiler would compare every member. */
+export type Shaped = [{ "~shape": unknown }][0];
 
 export type InputOf<Instance> = Field<Carried<Instance>, "input">;
 export type OutputOf<Instance> = Field<Carried<Instance>, "output">;
@@ -46,13 +67,18 @@ export type DataOf<Instance> = Field<Carried<Instance>, "data">;
 export type NeedsOf<Instance> = Field<DataOf<Instance>, "needs">;
 export type GivesOf<Instance> = Field<DataOf<Instance>, "gives">;
 
-export type SchemaInput<Schema> = Schema extends StandardSchema
-  ? NonNullable<Schema["~standard"]["types"]>["input"]
-  : Empty;
+/** A schema that is written by hand may not say its types. */
+type SideOf<Standard, Side> = "types" extends keyof Standard
+  ? At<NonNullable<At<Standard, "types">>, Side>
+  : unknown;
 
-export type SchemaOutput<Schema> = Schema extends StandardSchema
-  ? NonNullable<Schema["~standard"]["types"]>["output"]
-  : Empty;
+export type SchemaInput<Schema> = Schema extends undefined
+  ? Empty
+  : SideOf<At<Schema, "~standard">, "input">;
+
+export type SchemaOutput<Schema> = Schema extends undefined
+  ? Empty
+  : SideOf<At<Schema, "~standard">, "output">;
 
 /** `this.context`: the input keys, and the output keys as optional. A key in both takes either. */
 export type ContextOf<Holds, Gives> = keyof Gives extends never
@@ -92,3 +118,6 @@ export type Faulted<Instance, Which extends FaultStatus = FaultStatus> = Instanc
 
 /** A command that has ended. `isSuccess()` and `status` tell which way. */
 export type Finished<Instance> = Succeeded<Instance> | Faulted<Instance>;
+
+/** Any `Finished`. Its `status` is enough to narrow it, which spares the compiler most of its work. */
+export type Ended = { readonly status: "success" } | { readonly fault: Fault };

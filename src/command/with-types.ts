@@ -5,6 +5,7 @@ import type { FailureDeclaration } from "./failures.js";
 import type { Name, Refusing } from "./fit-types.js";
 import type { BehaviourOptions } from "./options.js";
 import type {
+  At,
   DataOf,
   Empty,
   Flat,
@@ -22,18 +23,25 @@ import type {
 
 export type AnyClass = abstract new (...args: never[]) => object;
 
+/** The arguments of a constructor. */
+export type Taking<Needs> = Empty extends Needs ? [context?: Needs & object] : [context: Needs];
+
+/**
+ * A base class that has no `execute()` yet, and so can only be extended. It declares no `prototype`,
+ * with which the compiler would compare each subclass, member by member.
+ */
+export interface CommandBase<Instance, Needs = NeedsOf<Instance>>
+  extends Omit<typeof Command, "prototype"> {
+  new (...context: Taking<Needs>): Instance;
+}
+
 /** A base class whose instances are `Instance`. */
-export interface CommandClass<Instance> extends Omit<typeof Command, "prototype"> {
-  new (
-    ...context: Empty extends NeedsOf<Instance>
-      ? [context?: NeedsOf<Instance> & object]
-      : [context: NeedsOf<Instance>]
-  ): Instance;
+export interface CommandClass<Instance> extends CommandBase<Instance> {
   readonly prototype: Instance;
 }
 
 /** The static members that a user's base class has added to `Library`'s. */
-export type Statics<Base, Library> = [Exclude<keyof Base, keyof Library>] extends [never]
+export type Statics<Base, Library> = keyof Base extends keyof Library
   ? unknown
   : { [Key in Exclude<keyof Base, keyof Library>]: Base[Key] };
 
@@ -104,19 +112,21 @@ export type Intersect<Union> = (Union extends unknown ? (each: Union) => void : 
   ? All
   : never;
 
-type Extended<Parent, In, Out, From, Failures> =
-  Sourced<Both<NeedsOf<Parent>, SchemaInput<In>>, From> extends infer Needs
-    ? Command<
-        Merged<InputOf<Parent>, SchemaOutput<In>>,
-        Merged<OutputOf<Parent>, SchemaOutput<Out>>,
-        {
-          needs: Needs;
-          holds: Needs;
-          gives: Both<GivesOf<Parent>, SchemaInput<Out>>;
-          failures: FailuresOf<Parent> | Failures;
-        }
-      >
-    : never;
+/**
+ * Takes its data piece by piece, so that each is computed now. Written in place, they would be
+ * computed anew whenever the compiler gives the class another `this`, as each narrowing does.
+ */
+type Made<Input, Output, Needs, Gives, Failures> = [
+  Command<Input, Output, { needs: Needs; holds: Needs; gives: Gives; failures: Failures }>,
+][0];
+
+type Extended<Parent, In, Out, From, Failures> = Made<
+  Merged<InputOf<Parent>, SchemaOutput<In>>,
+  Merged<OutputOf<Parent>, SchemaOutput<Out>>,
+  Sourced<Both<NeedsOf<Parent>, SchemaInput<In>>, From>,
+  Both<GivesOf<Parent>, SchemaInput<Out>>,
+  FailuresOf<Parent> | Failures
+>;
 
 export type Merged<Parent, Child> = keyof Child extends never
   ? keyof Parent extends never
@@ -152,13 +162,29 @@ type IsBare<Parent> =
     ? IsPlain<Parent, Command<unknown, unknown, Shape>>
     : IsPlain<Parent, Command<InputOf<Parent>, OutputOf<Parent>, Extract<DataOf<Parent>, Shape>>>;
 
+/** Whether `Base` is a `CommandBase`, or an abstract class whose `execute()` is still the library's. */
+type IsUnfinished<Base> = Base extends { prototype: infer Parent }
+  ? unknown extends Parent
+    ? true
+    : Base extends Concrete
+      ? false
+      : IsPlain<At<Parent, "execute">, Command["execute"]>
+  : false;
+
+type Concrete = new (...args: never) => unknown;
+
+type ClassOf<Base, Instance, Needs> =
+  IsUnfinished<Base> extends true ? CommandBase<Instance, Needs> : CommandClass<Instance>;
+
 /** The class that `with` gives. */
 export type With<Base extends AnyClass, In, Out, From, Failures> =
   InstanceType<Base> extends infer Parent
     ? Statics<Base, typeof Command> &
-        CommandClass<
+        ClassOf<
+          Base,
           IsBare<Parent> extends true
             ? Extended<Parent, In, Out, From, Failures>
-            : Inheriting<Parent, Extended<Parent, In, Out, From, Failures>>
+            : Inheriting<Parent, Extended<Parent, In, Out, From, Failures>>,
+          Sourced<Both<NeedsOf<Parent>, SchemaInput<In>>, From>
         >
     : never;

@@ -33,14 +33,34 @@ export type FlowOf<Instance> =
 
 type Entry = [key: PropertyKey, value: unknown, certain: boolean];
 
-type Entries<Type> = { [Key in keyof Type]-?: [Key, Type[Key], IsCertain<Type, Key>] }[keyof Type];
+/** The entries for these keys. Only one that may be `undefined` can be optional, which is quick to ask. */
+type Entries<Type, Key extends keyof Type> = Key extends unknown
+  ? undefined extends Type[Key]
+    ? Triple<Key, Type[Key], IsCertain<Type, Key>>
+    : [Key, Type[Key], true]
+  : never;
 
+/** A tuple of finished types. Written in place, one with a named type in it would hold its sources. */
+type Triple<Key, Value, Certain> = [[Key, Value, Certain]][0];
+
+/** Most contexts have no optional key, and then one pass will do. */
 type FromEntries<All> = [All] extends [infer Each extends Entry]
-  ? Flat<
-      { [One in Each as One[2] extends true ? One[0] : never]: One[1] } & {
-        [One in Each as One[2] extends true ? never : One[0]]?: One[1];
-      }
-    >
+  ? Each[2] extends true
+    ? Flat<{ [One in Each as One[0]]: One[1] }>
+    : Flat<
+        { [One in Each as One[2] extends true ? One[0] : never]: One[1] } & {
+          [One in Each as One[2] extends true ? never : One[0]]?: One[1];
+        }
+      >
+  : never;
+
+/** The same type with no tie to its schema, which the compiler would work out anew at each step. */
+export type Rebuilt<Type> = Type extends unknown
+  ? keyof Type extends never
+    ? Type
+    : string extends keyof Type
+      ? Type
+      : FromEntries<Entries<Type, keyof Type>>
   : never;
 
 /** `Before`, once a step has written `Written` for certain or perhaps. */
@@ -53,12 +73,12 @@ export type After<Before, Written, Certain extends boolean> = Before extends unk
 type OneAfter<Before, Written, Certain extends boolean> = keyof Written extends never
   ? Before
   : FromEntries<
-      | Exclude<Entries<Before>, [keyof Written, unknown, boolean]>
+      | Entries<Before, Exclude<keyof Before, keyof Written>>
       | {
           [Key in keyof Written]-?: [Certain, IsCertain<Written, Key>] extends [true, true]
             ? [Key, Written[Key], true]
             : Key extends keyof Before
-              ? [Key, Before[Key] | Required<Written>[Key], IsCertain<Before, Key>]
+              ? Triple<Key, Before[Key] | Required<Written>[Key], IsCertain<Before, Key>>
               : [Key, Written[Key], false];
         }[keyof Written]
     >;
@@ -88,15 +108,15 @@ export type Demanding<First, Second> = First extends unknown
   : never;
 
 type OneDemanding<First, Second> = FromEntries<
-  | Exclude<Entries<First>, [keyof Second, unknown, boolean]>
+  | Entries<First, Exclude<keyof First, keyof Second>>
   | {
       [Key in keyof Second]-?: Key extends keyof First
-        ? [
+        ? Triple<
             Key,
             First[Key] & Second[Key],
-            true extends IsCertain<First, Key> | IsCertain<Second, Key> ? true : false,
-          ]
-        : [Key, Second[Key], IsCertain<Second, Key>];
+            true extends IsCertain<First, Key> | IsCertain<Second, Key> ? true : false
+          >
+        : Triple<Key, Second[Key], IsCertain<Second, Key>>;
     }[keyof Second]
 >;
 

@@ -15,7 +15,6 @@ import type {
 import type {
   AnyClass,
   Both,
-  CommandClass,
   Intersect,
   IsPlain,
   MaybeFailures,
@@ -23,6 +22,7 @@ import type {
   Merged,
   Sourced,
   Statics,
+  Taking,
   WithOptions,
 } from "../command/with-types.js";
 import type { Failure, Success } from "../outcome/result.js";
@@ -32,6 +32,7 @@ import type {
   Demanding,
   Flow,
   FlowOf,
+  Rebuilt,
   Supplied,
   Unmet,
   Without,
@@ -42,10 +43,11 @@ import type { Answers } from "./stage-types.js";
 // The classes that a sequence's methods give. Nothing here runs.
 
 /** A base class for sequences whose instances are `Instance`. */
-export interface SequenceClass<Instance>
-  extends Omit<CommandClass<Instance>, "with">,
+export interface SequenceClass<Instance, Needs = NeedsOf<Instance>>
+  extends Omit<typeof Command, "prototype" | "with">,
     Pick<typeof Sequence, "with" | "step" | "parallel" | "compute" | "choose" | "each" | "stopIf"> {
-  new (...context: ConstructorParameters<CommandClass<Instance>>): Instance;
+  new (...context: Taking<Needs>): Instance;
+  readonly prototype: Instance;
 }
 
 /** What the user's classes have added: all of `Parent`, unless it is just as the last link left it. */
@@ -87,7 +89,8 @@ type Link<
           own: Added;
           failures: Failures;
         }
-      >
+      >,
+    Needs
   >;
 
 /** `Base` after a stage that needs, gives and may fail with these. */
@@ -241,10 +244,10 @@ type Declaring<
   Data extends Flow = FlowOf<Parent>,
 > = Link<
   Base,
-  Merged<InputOf<Parent>, SchemaOutput<In>>,
+  Rebuilt<Merged<InputOf<Parent>, SchemaOutput<In>>>,
   Merged<OutputOf<Parent>, SchemaOutput<Out>>,
   Sourced<Both<Data["needs"], SchemaInput<In>>, From>,
-  Merged<Sourced<Both<Data["holds"], SchemaInput<In>>, From>, SchemaOutput<In>>,
+  Rebuilt<Merged<Sourced<Both<Data["holds"], SchemaInput<In>>, From>, SchemaOutput<In>>>,
   Both<Data["gives"], SchemaInput<Out>>,
   Merged<Sourced<Both<Data["has"], SchemaInput<In>>, From>, SchemaOutput<In>>,
   In extends undefined ? Data["open"] : false,

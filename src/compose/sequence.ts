@@ -4,7 +4,7 @@ import { define, derive, nameOf } from "../command/definition.js";
 import type { FailuresOf } from "../command/failure-types.js";
 import type { Runnable } from "../command/fit-types.js";
 import type { NotingKeys } from "../command/key-types.js";
-import type { Empty, InstanceOf } from "../command/shapes.js";
+import type { Empty, InstanceOf, Shaped } from "../command/shapes.js";
 import type { CommandType } from "../command/types.js";
 import type { AnyClass } from "../command/with-types.js";
 import type { Execution } from "../execution/execution.js";
@@ -65,7 +65,7 @@ export abstract class Sequence<
   declare static with: SequenceWith;
 
   /** A base class with one more step. A step whose needs are not met here does not compile. */
-  static step<Base extends AnyClass, Step extends Command, Type = unknown>(
+  static step<Base extends AnyClass, Step extends Shaped, Type = unknown>(
     this: Base,
     type: Fits<InstanceType<Base>, Step> &
       Answers<Base, FailuresOf<Step>> &
@@ -76,7 +76,7 @@ export abstract class Sequence<
   /** A base class with one more step, which has a condition, its own input or renamed outputs. */
   static step<
     Base extends AnyClass,
-    Step extends Command,
+    Step extends Shaped,
     Input = Empty,
     If = unknown,
     Unless = unknown,
@@ -140,7 +140,7 @@ export abstract class Sequence<
   /** A base class that runs a step for each entry of a list, each on a branch that is not merged. */
   static each<
     Base extends AnyClass,
-    Step extends Command,
+    Step extends Shaped,
     Entry extends StepValues<Literal> = Empty,
     Collect extends string = never,
     If = unknown,
