@@ -4,12 +4,12 @@ import { CASES } from "./cases.js";
 import { printMachine } from "./report.js";
 import { reportSpeed } from "./speed.js";
 
-const PARTS = [...Object.keys(CASES), "growth"];
+const PARTS = [...Object.keys(CASES), "growth", "compiler"];
 const USAGE = `npm run bench -- [options]
 
   --against <commit>  also time that commit of behest
   --only <case>       one of ${PARTS.join(", ")}; may be repeated
-  --quick             fewer rounds, fewer peers, and no growth`;
+  --quick             fewer rounds, fewer peers, and neither growth nor compiler`;
 
 function readOptions() {
   try {
@@ -42,3 +42,4 @@ if (names.length > 0) {
   await reportSpeed({ builds, names, quick });
 }
 if (parts.includes("growth")) await import("./growth.js");
+if (parts.includes("compiler")) await import("./compiler.js");
