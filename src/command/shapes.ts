@@ -85,13 +85,18 @@ export type ContextOf<Holds, Gives> = keyof Gives extends never
   ? Holds
   : Holds extends unknown
     ? Flat<
-        {
-          -readonly [Key in keyof Holds]: Key extends keyof Gives
-            ? Holds[Key] | Gives[Key]
-            : Holds[Key];
-        } & { -readonly [Key in keyof Gives as Exclude<Key, keyof Holds>]?: Gives[Key] }
+        keyof Holds & keyof Gives extends never ? Apart<Holds, Gives> : Overlapping<Holds, Gives>
       >
     : never;
+
+/** The usual case, which needs no question for each key. */
+type Apart<Holds, Gives> = { -readonly [Key in keyof Holds]: Holds[Key] } & {
+  -readonly [Key in keyof Gives]?: Gives[Key];
+};
+
+type Overlapping<Holds, Gives> = {
+  -readonly [Key in keyof Holds]: Key extends keyof Gives ? Holds[Key] | Gives[Key] : Holds[Key];
+} & { -readonly [Key in keyof Gives as Exclude<Key, keyof Holds>]?: Gives[Key] };
 
 /** What `execute()` returns, with a `Result` opened. */
 export type ResultOf<Instance> = Instance extends { execute(): infer Returned }

@@ -78,7 +78,7 @@ type OneAfter<Before, Written, Certain extends boolean> = keyof Written extends 
           [Key in keyof Written]-?: [Certain, IsCertain<Written, Key>] extends [true, true]
             ? [Key, Written[Key], true]
             : Key extends keyof Before
-              ? Triple<Key, Before[Key] | Required<Written>[Key], IsCertain<Before, Key>>
+              ? [Key, Before[Key] | Required<Written>[Key], IsCertain<Before, Key>]
               : [Key, Written[Key], false];
         }[keyof Written]
     >;
@@ -111,12 +111,12 @@ type OneDemanding<First, Second> = FromEntries<
   | Entries<First, Exclude<keyof First, keyof Second>>
   | {
       [Key in keyof Second]-?: Key extends keyof First
-        ? Triple<
+        ? [
             Key,
             First[Key] & Second[Key],
-            true extends IsCertain<First, Key> | IsCertain<Second, Key> ? true : false
-          >
-        : Triple<Key, Second[Key], IsCertain<Second, Key>>;
+            true extends IsCertain<First, Key> | IsCertain<Second, Key> ? true : false,
+          ]
+        : [Key, Second[Key], IsCertain<Second, Key>];
     }[keyof Second]
 >;
 
