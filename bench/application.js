@@ -14,7 +14,8 @@ const schemasOf = (at) => ({
 const inputOf = (first) => `z.object({ id${first}: z.string(), userId: z.string() })`;
 
 const BEHEST = {
-  imports: 'import { Command, Sequence } from "behest";',
+  imports: `import { Command, Sequence } from "behest";
+declare module "behest" { interface Checks { strict: true } }`,
 
   command: (at, { input, output, failure }) => `
 export class Command${at} extends Command.with({

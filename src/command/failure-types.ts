@@ -21,13 +21,12 @@ export type Listed<Option> = Option extends readonly (infer Entry)[]
       ? FailuresOf<InstanceOf<Option>>
       : Tabled<Option>;
 
-type Tabled<Table> = {
-  [Reason in keyof Table]-?: [
-    `${Reason & (string | number)}`,
-    SchemaInput<Table[Reason]>,
-    SchemaOutput<Table[Reason]>,
-  ];
-}[keyof Table];
+type Tabled<Table> = { [Reason in keyof Table]-?: Row<Reason, Table[Reason]> }[keyof Table];
+
+/** On its own, so that the compiler reads the schema only when the metadata is asked for. */
+type Row<Reason, Schema> = [
+  [`${Reason & (string | number)}`, SchemaInput<Schema>, SchemaOutput<Schema>],
+][0];
 
 export type ReasonIn<Failures> = Failures extends [infer Reason extends string, unknown, unknown]
   ? Reason
