@@ -69,14 +69,14 @@ function withSpread(ratios) {
   return `${median(ratios).toFixed(2)} (${low}–${high})`;
 }
 
+const behestWith = (options) => `./libraries/behest.js?${new URLSearchParams(options)}`;
+
 /** `builds` has the URL of a `dist` folder for "behest", and maybe one for another commit. */
 export async function reportSpeed({ builds, names, quick }) {
   const modules = [
     [FLOOR, "./libraries/hand-written.js"],
-    ...Object.entries(builds).map(([title, dist]) => [
-      title,
-      `./libraries/behest.js?${new URLSearchParams({ dist })}`,
-    ]),
+    ...Object.entries(builds).map(([title, dist]) => [title, behestWith({ dist })]),
+    ["behest, ambient", behestWith({ dist: builds.behest, ambient: true })],
     ...Object.entries(quick ? CLOSEST_PEERS : PEERS).map(([title, file]) => [
       title,
       `./libraries/${file}.js`,

@@ -1,9 +1,13 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import * as work from "../work.js";
 
+const { searchParams } = new URL(import.meta.url);
 // The URL of the built package's folder, which may be that of another commit.
-const dist = new URL(import.meta.url).searchParams.get("dist");
-const { Command, failure, Sequence } = await import(`${dist}/index.js`);
+const dist = searchParams.get("dist");
+const { Command, configure, failure, Sequence } = await import(`${dist}/index.js`);
 const { logTo } = await import(`${dist}/inspect.js`);
+
+if (searchParams.has("ambient")) configure({ ambient: new AsyncLocalStorage() });
 
 const applicationSteps = work.NUMBERS.map(
   (number) =>
