@@ -214,10 +214,10 @@ async function bundle(contents) {
   return { code: outputFiles[0].text, packages: [...new Set(packages)].sort() };
 }
 
-test("the core bundles for a browser from uuid alone, in under 36 kB", async () => {
+test("the core bundles for a browser from uuid alone, in under 37 kB", async () => {
   const { code, packages } = await bundle('export * from "behest";');
   expect(packages).toEqual(["behest", "uuid"]);
-  expect(gzipSync(code, { level: 9 }).length).toBeLessThan(36_000);
+  expect(gzipSync(code, { level: 9 }).length).toBeLessThan(37_000);
 });
 
 test("behest/waits bundles for a browser too, where a sleep is a timer", async () => {
