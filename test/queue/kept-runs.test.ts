@@ -32,9 +32,12 @@ onEachBackEnd((open) => {
     vi.spyOn(Date, "now").mockImplementation(() => now() + skipped);
     const wake = async () => {
       const parkedJob = await stored.getJob("job-x");
+      // On PostgreSQL, BullMQ's promote() would put back a job that a worker is just taking.
+      await stored.pause();
       skipped += DELAY;
       // A worker may have seen first that it is due.
       await parkedJob.promote().catch(() => undefined);
+      await stored.resume();
     };
     return { ...opened, ...made, job, parked, wake };
   }
