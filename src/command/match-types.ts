@@ -26,6 +26,19 @@ type EveryReason<Instance> = {
 /** With no reasons the table would be `{}`, which anything fits. */
 type ByReason<Instance> = [FailuresOf<Instance>] extends [never] ? never : EveryReason<Instance>;
 
+/** The same for a job's outcome. It is here since users' declarations cannot name a helper that two entry points share. */
+export type ReasonTable<Failures, Outcome> = [Failures] extends [never]
+  ? never
+  : {
+      [Reason in ReasonIn<Failures>]: (
+        outcome: Outcome & {
+          status: "failure";
+          reason: Reason;
+          metadata: MetadataFor<Failures, Reason>;
+        },
+      ) => unknown;
+    };
+
 type OnOk<Instance> = (command: Succeeded<Instance> | Faulted<Instance, "noop">) => unknown;
 
 interface EveryStatus<Instance> extends Handlers<Instance> {

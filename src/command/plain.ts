@@ -1,6 +1,5 @@
 import { kindOf } from "../context/context.js";
 import { executionOf, Hooks } from "../execution/hooks.js";
-import type { Metadata } from "../outcome/status.js";
 import type { Command } from "./command.js";
 import type { FailuresOf } from "./failure-types.js";
 import type { DataOf, Empty, OutputOf, ResultOf } from "./shapes.js";
@@ -9,7 +8,7 @@ import type { DataOf, Empty, OutputOf, ResultOf } from "./shapes.js";
 export type Plain<Instance> =
   | { status: "success"; output: SchemaOutputOf<Instance>; result: ResultOf<Instance> }
   | ([FailuresOf<Instance>] extends [never]
-      ? { status: "failure"; reason: string; metadata: Metadata | undefined }
+      ? { status: "failure"; reason: string; metadata: Command["metadata"] }
       : PlainFailure<FailuresOf<Instance>>)
   | { status: "invalid"; errors: Record<string, string[]> }
   | { status: "noop"; reason: string }

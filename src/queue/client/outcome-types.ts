@@ -1,8 +1,8 @@
 import type { Command } from "../../command/command.js";
-import type { FailuresOf, MetadataFor, ReasonIn } from "../../command/failure-types.js";
-import type { Matched } from "../../command/match-types.js";
+import type { FailuresOf } from "../../command/failure-types.js";
+import type { Matched, ReasonTable } from "../../command/match-types.js";
 import type { Flat, ResultOf, Succeeded } from "../../command/shapes.js";
-import type { FaultStatus, Status, Summary } from "../../outcome/status.js";
+import type { Status, Summary } from "../../outcome/status.js";
 import type { Unclaimed } from "../checkpoint/host.js";
 import type { SavedSuppression } from "../checkpoint/index.js";
 
@@ -27,11 +27,16 @@ type Ended<Instance extends Command> = Summary & {
         context: Flat<Succeeded<Instance>["context"]>;
         result: ResultOf<Instance>;
       }
-    | { status: FaultStatus; reason: string; context: Instance["context"]; result: unknown }
+    | {
+        status: Exclude<Status, "success">;
+        reason: string;
+        context: Instance["context"];
+        result: unknown;
+      }
   );
 
-type On<Instance extends Command, Which extends Status, Known = unknown> = (
-  outcome: Ended<Instance> & { status: Which } & Known,
+type On<Instance extends Command, Which extends Status> = (
+  outcome: Ended<Instance> & { status: Which },
 ) => unknown;
 
 type Handlers<Instance extends Command> = {
@@ -48,22 +53,10 @@ type Having<Instance extends Command, Keys extends keyof Handlers<Instance>> = R
 > &
   Omit<Handlers<Instance>, Keys>;
 
-type ByReason<Instance extends Command, Failures = FailuresOf<Instance>> = [Failures] extends [
-  never,
-]
-  ? never
-  : {
-      [Reason in ReasonIn<Failures>]: On<
-        Instance,
-        "failure",
-        { reason: Reason; metadata: MetadataFor<Failures, Reason> }
-      >;
-    };
-
 /** A handler for every status, or for some with `otherwise`, which a table of reasons needs. */
 type OutcomeCases<Instance extends Command> =
   | Having<Instance, Status>
   | Having<Instance, "ok" | "invalid" | "failure" | "error">
   | (Omit<Having<Instance, "otherwise">, "failure"> & {
-      failure?: On<Instance, "failure"> | ByReason<Instance>;
+      failure?: On<Instance, "failure"> | ReasonTable<FailuresOf<Instance>, Ended<Instance>>;
     });
