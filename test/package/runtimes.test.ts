@@ -172,7 +172,8 @@ test("in both formats, a job waits on PGlite, with neither pg nor ioredis instal
   expect(await node(cwd, NO_REQUIRE_ESM, "a.cjs")).toBe("Trial p1");
 });
 
-test("from a git URL", async () => {
+// npm installs every development dependency, and builds the package.
+test("from a git URL", { timeout: 1_200_000 }, async () => {
   const repository = scratch();
   for (const name of [
     "package.json",
