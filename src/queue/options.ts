@@ -12,6 +12,7 @@ import {
 } from "../command/check-options.js";
 import { Command } from "../command/command.js";
 import { isCommandType } from "../command/definition.js";
+import { STEP_KEY } from "../command/steps.js";
 import type { CommandType } from "../command/types.js";
 import type { Services } from "../context/services.js";
 import { reasonFor } from "../outcome/exception.js";
@@ -192,7 +193,7 @@ export const WORK_RULES: Record<keyof WorkOptions, Rule> = {
 
 export const SEND_RULES: Record<keyof SendOptions, Rule> = {
   id: ID,
-  key: ["a string or a number", (value) => typeof value === "string" || Number.isFinite(value)],
+  key: STEP_KEY,
 };
 
 export const CLOSE_RULES: Record<keyof CloseOptions, Rule> = { handOver: BOOLEAN };

@@ -80,7 +80,7 @@ export class Records {
   }
 }
 
-function readCheckpoint(
+export function readCheckpoint(
   records: readonly string[],
   committed: ReadonlySet<string>,
 ): { checkpoint: Checkpoint; writer: ValueWriter } {

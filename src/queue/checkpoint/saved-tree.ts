@@ -1,8 +1,8 @@
 import type { Saved } from "../../execution/journal.js";
 import { ROLLBACKS, type StepTree, stepTree, WAITS } from "../../inspect/step-tree.js";
-import type { SavedCommand, SavedWait, Update } from "../stored/record.js";
-import { readValues } from "../stored/value-reader.js";
-import { Checkpoint } from "./checkpoint.js";
+import type { SavedCommand, SavedWait } from "../stored/record.js";
+import type { Checkpoint } from "./checkpoint.js";
+import { readCheckpoint } from "./records.js";
 
 /** What a command that has no end in the records is doing, unless it waits or rolls back. */
 export type Unended = "executing" | "paused" | "unknown";
@@ -28,9 +28,7 @@ export function keptTree(records: readonly string[], finishedSteps: number): Ste
 
 /** The checkpoint of a job that is only looked at, for which no commit needs settling. */
 export function sumOf(records: readonly string[]): Checkpoint {
-  const checkpoint = new Checkpoint();
-  for (const update of readValues(records, new Set()).values) checkpoint.apply(update as Update);
-  return checkpoint;
+  return readCheckpoint(records, new Set()).checkpoint;
 }
 
 /** The tree of a job's records, if they hold any command. */
