@@ -1,6 +1,6 @@
 import type { Isolation } from "../policies/open-transaction.js";
 import type { Dialect } from "./dialects.js";
-import type { Guard } from "./guard.js";
+import type { Guard, Screen } from "./guard.js";
 
 export type Work<Database> = (transaction: Database) => Promise<unknown>;
 
@@ -36,6 +36,8 @@ export interface Driver<Database extends object> {
   run?(transaction: Database, work: Work<Database>): Promise<unknown>;
   /** Sends the connection's statements through `guard`, and gives a function that ends this. */
   watch(transaction: Database, guard: Guard): (() => void) | Promise<() => void>;
+  /** For a service whose one connection others can send on meanwhile: the same for all its statements. */
+  sharing?(database: Database): ((screen: Screen) => () => void) | undefined;
 }
 
 /** A `pg` client that loses its connection emits `error`, which ends the process if nobody listens. */

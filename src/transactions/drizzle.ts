@@ -2,7 +2,7 @@ import type { TransactionAdapter } from "../policies/open-transaction.js";
 import { adapterFor, type ServiceKey } from "./adapter.js";
 import { type Dialect, dialectThatWrites, mysql, other, sqlite } from "./dialects.js";
 import { survivingErrors, type Work } from "./driver.js";
-import { type Guard, intercept, textOf, watchClient } from "./guard.js";
+import { type Guard, intercept, type Screen, textOf, watchClient } from "./guard.js";
 
 interface Drizzle {
   /** On SQLite drivers. */
@@ -53,7 +53,20 @@ export function drizzleTransaction(key: ServiceKey): TransactionAdapter {
       ),
     nest,
     watch,
+    sharing,
   });
+}
+
+/** A pool holds others back itself, and so does PGlite, whose own transactions Drizzle uses. */
+function sharing({ session }: Drizzle): ((screen: Screen) => () => void) | undefined {
+  const client = session?.client;
+  if (!client || client.transaction || client.getConnection || "totalCount" in client) return;
+  if (client.query) return (screen) => watchClient(client, screen);
+  // The client of sqlite-proxy is a function.
+  return (screen) =>
+    intercept(session, {
+      client: (send, args) => screen.pass(textOf(args[0]), () => send(...args)),
+    });
 }
 
 /** The guards of the sessions that are watched. */

@@ -2,12 +2,18 @@ import { tellsOfConflict } from "./conflict.js";
 import type { Dialect } from "./dialects.js";
 import { endingIn } from "./statements.js";
 
+/** What the statements of a connection can be sent through. */
+export interface Screen {
+  /** Sends the statement, or rejects. */
+  pass<Value>(sql: string, send: () => Value | PromiseLike<Value>): Promise<Value>;
+}
+
 /**
  * Once a transaction has ended, a connection commits each statement by itself, and no rollback can
  * take that back. So a guard refuses a statement that would end the transaction, and every
  * statement that follows such a one, or an InnoDB deadlock, which ends it too.
  */
-export class Guard {
+export class Guard implements Screen {
   #stopped: { readonly why: string; readonly cause?: unknown } | undefined;
   #last: Promise<unknown> = Promise.resolve();
   #mayHaveRestarted = false;
@@ -24,7 +30,6 @@ export class Guard {
     return this.#mayHaveRestarted;
   }
 
-  /** Sends the statement, or rejects. */
   pass<Value>(sql: string, send: () => Value | PromiseLike<Value>): Promise<Value> {
     const admit = async (): Promise<Value> => {
       this.check(sql);
@@ -98,8 +103,8 @@ export function intercept(
   };
 }
 
-/** Guards a connection of `pg`, PGlite or mysql2. */
-export function watchClient(client: object, guard: Guard): () => void {
+/** Sends the statements of a connection of `pg`, PGlite or mysql2 through `screen`. */
+export function watchClient(client: object, screen: Screen): () => void {
   // Given no callback, a plain mysql2 connection streams. Its promise wrapper holds one of those.
   const streams = "beginTransaction" in client && !("connection" in client);
   const statement = (send: Method, args: unknown[]): unknown => {
@@ -109,7 +114,7 @@ export function watchClient(client: object, guard: Guard): () => void {
       typeof (first as { submit?: unknown } | undefined)?.submit === "function" ||
       (streams && typeof callback !== "function");
     if (isStream) return send(...args);
-    if (typeof callback !== "function") return guard.pass(textOf(first), () => send(...args));
+    if (typeof callback !== "function") return screen.pass(textOf(first), () => send(...args));
 
     const answer = (): Promise<unknown[]> =>
       new Promise((resolve, reject) => {
@@ -117,7 +122,7 @@ export function watchClient(client: object, guard: Guard): () => void {
           error ? reject(error) : resolve(results),
         );
       });
-    const sent = guard.pass(textOf(first), answer);
+    const sent = screen.pass(textOf(first), answer);
     sent.then((results) => callback(null, ...results), callback as Method);
     return undefined;
   };
@@ -125,7 +130,7 @@ export function watchClient(client: object, guard: Guard): () => void {
     query: statement,
     execute: statement,
     exec: statement,
-    transaction: (send, args) => guard.pass("BEGIN", () => send(...args)),
-    rollback: (send, args) => guard.pass("ROLLBACK", () => send(...args)),
+    transaction: (send, args) => screen.pass("BEGIN", () => send(...args)),
+    rollback: (send, args) => screen.pass("ROLLBACK", () => send(...args)),
   });
 }

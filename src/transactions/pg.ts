@@ -38,6 +38,8 @@ export function pgTransaction(key: ServiceKey): TransactionAdapter {
         ? borrow(database, (client) => begin(client, work, isolation))
         : survivingErrors(database, () => begin(database, work, isolation)),
     watch: watchClient,
+    sharing: (client) =>
+      borrowed.has(client) ? undefined : (screen) => watchClient(client, screen),
   });
 }
 
@@ -55,10 +57,16 @@ function isPool(database: Client): database is Pool {
 
 /** Clients that could not roll back, and so must not be used again. */
 const broken = new WeakSet<Client>();
+/** Clients that a pool has lent, and so lends to nobody else. */
+const borrowed = new WeakSet<Client>();
 
 async function borrow(pool: Pool, work: Work<Client>): Promise<unknown> {
   const client = await pool.connect();
-  const release = (): void => client.release(broken.has(client));
+  borrowed.add(client);
+  const release = (): void => {
+    borrowed.delete(client);
+    client.release(broken.has(client));
+  };
   return survivingErrors(client, () => work(client)).finally(release);
 }
 

@@ -3,6 +3,7 @@ import { tellsOfConflict } from "./conflict.js";
 import type { Dialect, Query } from "./dialects.js";
 import type { Driver, Work } from "./driver.js";
 import { cannotCommit, endedEarly, isAlreadyOpen, isSavepointGone, leaveOut } from "./errors.js";
+import { Gate } from "./gate.js";
 import { Guard } from "./guard.js";
 
 const lastOn = new WeakMap<object, Promise<unknown>>();
@@ -12,6 +13,9 @@ let names = 0;
 
 /** Opens one transaction or savepoint, by the rules that all drivers share. */
 export class Transactor<Database extends object> {
+  /** Sends the connection's statements to its gate, if it has one, until what it gives is called. */
+  #divert: (() => () => void) | undefined;
+
   constructor(
     private readonly driver: Driver<Database>,
     private readonly dialect: Dialect,
@@ -27,12 +31,13 @@ export class Transactor<Database extends object> {
     if (this.driver.isTransaction(database)) return inTurn(database, join);
     const connection = await this.driver.soleConnection?.(database);
     if (!connection) return this.#begin(database, work);
-    return inTurn(connection, async () => {
+    const alone = async (): Promise<unknown> => {
       if (await this.dialect.isOpen?.(this.#queryOn(database)).catch(leaveOut)) return join();
       return this.#begin(database, work).catch((error) =>
         isAlreadyOpen(error) ? join() : Promise.reject(error),
       );
-    });
+    };
+    return inTurn(connection, () => this.#behindGate(database, alone));
   }
 
   /** Runs `work` in a savepoint. */
@@ -58,6 +63,15 @@ export class Transactor<Database extends object> {
         .catch((said) => Promise.reject(lost(said, error)));
       throw error;
     }
+  }
+
+  #behindGate(database: Database, transaction: () => Promise<unknown>): Promise<unknown> {
+    const share = this.driver.sharing?.(database);
+    const gate = share && Gate.make();
+    if (!gate) return transaction();
+    this.#divert = () => share(gate);
+    const stopDiverting = this.#divert();
+    return gate.around(() => transaction().finally(stopDiverting));
   }
 
   #begin(database: Database, work: Work<Database>): Promise<unknown> {
@@ -92,7 +106,9 @@ export class Transactor<Database extends object> {
 
   async #guard(transaction: Database, work: Work<Database>, guard: Guard): Promise<void> {
     const stopWatching = await this.driver.watch(transaction, guard);
-    await work(transaction).finally(() => guard.idle().then(stopWatching));
+    // The gate comes first, so that the guard does not take another request's BEGIN for this one's.
+    const stopDiverting = this.#divert?.();
+    await work(transaction).finally(() => guard.idle().then(stopDiverting).then(stopWatching));
     guard.throwIfStopped();
   }
 

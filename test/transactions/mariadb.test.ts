@@ -5,6 +5,7 @@ import { conflicts } from "./conflicts.js";
 import { onMariaDb } from "./drivers.js";
 import { integrity } from "./integrity.js";
 import { joining } from "./joining.js";
+import { neighbours } from "./neighbours.js";
 import { statements } from "./statements.js";
 import { Atomic, HIDDEN_ROLLBACK, worldOf } from "./world.js";
 
@@ -16,12 +17,14 @@ describe.runIf(hasMariaDb())("on MariaDB", () => {
   afterAll(() => server.stop());
   const url = () => server.url;
 
-  describe.each(Object.entries(onMariaDb))("%s", (_, driver) => {
+  describe.each(Object.entries(onMariaDb))("%s", (name, driver) => {
     if (!driver.single) describe("basics", () => basics(driver, url));
     describe("integrity", () => integrity(driver, url));
     describe("joining", () => joining(driver, url));
     if (!driver.single) describe("conflicts", () => conflicts(driver, url));
     if (!driver.single) describe("statements", () => statements(driver, url, "mysql"));
+    const isBare = name === "Drizzle on a connection";
+    if (driver.single) describe("neighbours", () => neighbours(driver, url, { isBare }));
     if (driver.single) describe("with its messages in German", () => inGerman(driver, url));
   });
 });

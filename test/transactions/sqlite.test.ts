@@ -6,6 +6,7 @@ import { describe, expect, test } from "vitest";
 import { sleep } from "../support/commands.js";
 import { knexOnSqlite } from "./drivers.js";
 import { joining } from "./joining.js";
+import { neighbours } from "./neighbours.js";
 import { statements } from "./statements.js";
 import { Atomic, atomic, worldOf } from "./world.js";
 
@@ -122,4 +123,8 @@ describe.each(Object.entries(drivers))("statements through %s on SQLite", (_, dr
 
 describe.each(Object.entries(drivers))("joining through %s on SQLite", (_, driver) =>
   joining({ ...driver, single: true }, () => {}),
+);
+
+describe.each(Object.entries(drivers))("neighbours through %s on SQLite", (name, driver) =>
+  neighbours(driver, () => {}, { isBare: name === "Drizzle" }),
 );

@@ -19,6 +19,7 @@ import { onPglite, onPostgres } from "./drivers.js";
 import { integrity } from "./integrity.js";
 import { joining } from "./joining.js";
 import { joiningInJobs } from "./joining-in-jobs.js";
+import { neighbours } from "./neighbours.js";
 import { statements } from "./statements.js";
 import { atomic } from "./world.js";
 
@@ -29,10 +30,14 @@ beforeAll(async () => {
 afterAll(() => server.stop());
 const url = () => server.url;
 
+const BARE = ["pg on a Client", "Drizzle on a Client", "PGlite"];
+
 describe.each(Object.entries({ ...onPostgres, ...onPglite }))("%s", (name, driver) => {
   if (!driver.single || name === "Drizzle on PGlite") describe("basics", () => basics(driver, url));
   describe("integrity", () => integrity(driver, url));
   describe("joining", () => joining(driver, url));
+  if (driver.single)
+    describe("neighbours", () => neighbours(driver, url, { isBare: BARE.includes(name) }));
   if (!driver.single) describe("conflicts", () => conflicts(driver, url));
   if (!driver.single) describe("statements", () => statements(driver, url, "postgres"));
 });
