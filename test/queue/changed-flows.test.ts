@@ -134,10 +134,14 @@ tellStories({
   },
 
   async "cancel() rejects while no worker could undo the job, which is undone once one can"(shop) {
-    const job = await deployedAt(shop, "ship", before.GainsFirstStep);
-    await expect((await queueOf(shop, "after").job(job.id)).cancel()).rejects.toThrow(
-      "has not been rolled back",
-    );
+    const job = await shop.enqueue(before.GainsFirstStep, { ship: ["hang"] });
+    await shop.killAt("ship");
+    const handle = await queueOf(shop, "after").job(job.id);
+    const answer = expect(handle.cancel()).rejects.toThrow("has not been rolled back");
+    // The worker may refuse the job before the answer is due.
+    await shop.soon(async () => (await shop.log(job.id)).join().includes('"cancel"'));
+    await shop.start("after");
+    await answer;
     await expectUndoneAfterRevert(shop, job);
   },
 

@@ -42,13 +42,14 @@ export async function cancel(
     const ended = history.ending?.entry;
     if (ended && (!ended.failure || ended.attempts >= job.attemptsMade))
       return ended.cancelled === true;
+    const hasWork = hasBegun(job, history);
+    const doubt = hasWork ? whyNoWorkerFits(job, history, catalogue) : undefined;
+    if (history.cancelled && doubt && state === "refused") throw notRolledBack(job, doubt);
     if (!history.cancelled || hasEnded(state)) return false;
     // Only a worker can end a job, so the next free one is to take it.
     if (state !== "running") await server.ask((producer) => bringForward(producer, job.id));
 
     const waited = closing.aborted ? Infinity : Date.now() - from;
-    const hasWork = hasBegun(job, history);
-    const doubt = hasWork ? whyNoWorkerFits(job, history, catalogue) : undefined;
     if (doubt && waited >= PATIENCE) throw notRolledBack(job, doubt);
     const isOpen = state === "running" || (hasWork && !history.isCancelSeen);
     if (!doubt && (!isOpen || waited >= SEEN_WITHIN)) return true;
@@ -85,7 +86,8 @@ function whyNoWorkerFits(
 ): string | undefined {
   const own = catalogue?.listed(commandOf(job.data)) && classOf(job, history, catalogue);
   const why = typeof own === "string" ? own : undefined;
-  if (history.declinedAt !== undefined) return why ?? "the workers that took it cannot run it";
+  if (history.refused || history.declinedAt !== undefined)
+    return why ?? "the workers that took it cannot run it";
   return history.isCancelSeen ? undefined : why;
 }
 
