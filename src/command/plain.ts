@@ -2,7 +2,7 @@ import { kindOf } from "../context/context.js";
 import { executionOf, Hooks } from "../execution/hooks.js";
 import type { Command } from "./command.js";
 import type { FailuresOf } from "./failure-types.js";
-import type { DataOf, Empty, OutputOf, ResultOf } from "./shapes.js";
+import type { Flat, OutputOf, ResultOf, UncheckedOf } from "./shapes.js";
 
 /** What `toPlain` gives for a command: `Plain<Checkout>`. */
 export type Plain<Instance> =
@@ -18,10 +18,9 @@ type PlainFailure<Failures> = Failures extends [infer Reason, unknown, infer Val
   ? { status: "failure"; reason: Reason; metadata: Values }
   : never;
 
-/** A class with types alone, `Command<Input, Output>`, has no schema to name its output's keys. */
-type SchemaOutputOf<Instance> = "failures" extends keyof DataOf<Instance>
+type SchemaOutputOf<Instance> = [UncheckedOf<Instance>] extends [never]
   ? OutputOf<Instance>
-  : Empty;
+  : Flat<Omit<OutputOf<Instance>, UncheckedOf<Instance> & PropertyKey>>;
 
 /**
  * A finished command as plain data that is safe to send to a client. What would show a bug is just

@@ -67,6 +67,14 @@ export type DataOf<Instance> = Field<Carried<Instance>, "data">;
 export type NeedsOf<Instance> = Field<DataOf<Instance>, "needs">;
 export type GivesOf<Instance> = Field<DataOf<Instance>, "gives">;
 
+/** The output keys that a class has from types alone, `Command<Input, Output>`, and no schema names. */
+export type UncheckedOf<Instance> = "unchecked" extends keyof DataOf<Instance>
+  ? At<DataOf<Instance>, "unchecked">
+  : keyof OutputOf<Instance>;
+
+/** The same, once the class has the output schema `Out` as well. */
+export type StillUnchecked<Keys, Out> = Keys extends keyof SchemaOutput<Out> ? never : Keys;
+
 /** A schema that is written by hand may not say its types. */
 type SideOf<Standard, Side> = "types" extends keyof Standard
   ? At<NonNullable<At<Standard, "types">>, Side>

@@ -17,6 +17,8 @@ import type {
   SchemaInput,
   SchemaOutput,
   Shape,
+  StillUnchecked,
+  UncheckedOf,
 } from "./shapes.js";
 
 // The type of the class that `with` returns. Nothing here runs.
@@ -116,8 +118,12 @@ export type Intersect<Union> = (Union extends unknown ? (each: Union) => void : 
  * Takes its data piece by piece, so that each is computed now. Written in place, they would be
  * computed anew whenever the compiler gives the class another `this`, as each narrowing does.
  */
-type Made<Input, Output, Needs, Gives, Failures> = [
-  Command<Input, Output, { needs: Needs; holds: Needs; gives: Gives; failures: Failures }>,
+type Made<Input, Output, Needs, Gives, Failures, Unchecked> = [
+  Command<
+    Input,
+    Output,
+    { needs: Needs; holds: Needs; gives: Gives; failures: Failures; unchecked: Unchecked }
+  >,
 ][0];
 
 type Extended<Parent, In, Out, From, Failures> = Made<
@@ -125,7 +131,8 @@ type Extended<Parent, In, Out, From, Failures> = Made<
   Merged<OutputOf<Parent>, SchemaOutput<Out>>,
   Sourced<Both<NeedsOf<Parent>, SchemaInput<In>>, From>,
   Both<GivesOf<Parent>, SchemaInput<Out>>,
-  FailuresOf<Parent> | Failures
+  FailuresOf<Parent> | Failures,
+  StillUnchecked<UncheckedOf<Parent>, Out>
 >;
 
 export type Merged<Parent, Child> = keyof Child extends never

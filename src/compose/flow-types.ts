@@ -12,6 +12,8 @@ export interface Flow extends Shape {
   stopped: boolean;
   /** What the user's own base classes have added to the instance. */
   own: unknown;
+  /** The output keys that no schema names. */
+  unchecked: unknown;
 }
 
 export interface InitialFlow<Input, Output> {
@@ -22,6 +24,7 @@ export interface InitialFlow<Input, Output> {
   open: keyof Input extends never ? true : false;
   stopped: false;
   own: unknown;
+  unchecked: keyof Output;
 }
 
 /** `Sequence` itself is read without its arguments, and so has only their constraint. */

@@ -11,6 +11,7 @@ import type {
   OutputOf,
   SchemaInput,
   SchemaOutput,
+  StillUnchecked,
 } from "../command/shapes.js";
 import type {
   AnyClass,
@@ -73,6 +74,7 @@ type Link<
   Stopped extends boolean,
   Added,
   Failures,
+  Unchecked,
 > = Statics<Base, typeof Sequence> &
   SequenceClass<
     Added &
@@ -88,6 +90,7 @@ type Link<
           stopped: Stopped;
           own: Added;
           failures: Failures;
+          unchecked: Unchecked;
         }
       >,
     Needs
@@ -113,7 +116,8 @@ type Advanced<
   Data["open"],
   Data["stopped"],
   Own<Parent>,
-  FailuresOf<Parent> | Failures
+  FailuresOf<Parent> | Failures,
+  Data["unchecked"]
 >;
 
 type IsUnconditional<If> = unknown extends If ? true : false;
@@ -230,7 +234,8 @@ export type WithStop<
   Data["open"],
   true,
   Own<Parent>,
-  FailuresOf<Parent>
+  FailuresOf<Parent>,
+  Data["unchecked"]
 >;
 
 /** A sequence's steps see its parsed input, so that is what its context holds. */
@@ -253,7 +258,8 @@ type Declaring<
   In extends undefined ? Data["open"] : false,
   Data["stopped"],
   Own<Parent>,
-  FailuresOf<Parent> | Failures
+  FailuresOf<Parent> | Failures,
+  StillUnchecked<Data["unchecked"], Out>
 >;
 
 /** `Sequence.with`. */

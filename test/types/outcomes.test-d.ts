@@ -38,6 +38,23 @@ test("toPlain narrows by status and reason", async () => {
   if (typed.status === "success") expectTypeOf(typed.output).not.toHaveProperty("secret");
 });
 
+test("toPlain's output has no key that is known by its type alone", async () => {
+  const Retried = Typed.with({ retry: { attempts: 2 } });
+  const Mixed = Retried.with({ output: z.object({ id: z.string() }) });
+  const Named = Typed.with({ output: z.object({ secret: z.string() }) });
+  class Untold extends Sequence<object, { secret: string }> {}
+  const Flow = Untold.step(Typed).with({ output: z.object({ id: z.string() }) });
+  type Sent<Type extends { prototype: unknown }> = Extract<
+    Plain<Type["prototype"]>,
+    { status: "success" }
+  >["output"];
+
+  expectTypeOf<keyof Sent<typeof Retried>>().toBeNever();
+  expectTypeOf<Sent<typeof Mixed>>().toEqualTypeOf<{ id: string }>();
+  expectTypeOf<Sent<typeof Named>>().toEqualTypeOf<{ secret: string }>();
+  expectTypeOf<Sent<typeof Flow>>().toEqualTypeOf<{ id: string }>();
+});
+
 test("ok stands for success and noop", async () => {
   const charge = await Charge.call();
   expectTypeOf(
