@@ -7,36 +7,12 @@ import { type SharedContext, stateOf, type Values } from "../../context/context.
 import type { Held } from "../../context/writes.js";
 import { type Execution, withDescendants } from "../../execution/execution.js";
 import { save } from "../../execution/journal.js";
-import {
-  itemInSlot,
-  ROOT_CONTEXT,
-  type SavedCommand,
-  type SavedContext,
-} from "../stored/record.js";
+import { itemInSlot, type SavedCommand, type SavedContext } from "../stored/record.js";
 import { savedFault } from "./faults.js";
 import { changedFields } from "./fields.js";
+import type { Ledger } from "./ledger.js";
 import { isLive, isPlaced, lineOf } from "./places.js";
 import type { Screening } from "./screening.js";
-
-/** What the earlier records of a job have said. */
-export class Ledger {
-  /** Each context's id, and whether it was saved as merged. */
-  readonly contexts = new Map<SharedContext, { readonly id: number; merged: boolean }>();
-  /** The commands that are in a record, and among them those that are there as ended steps. */
-  readonly mentioned = new Set<Execution>();
-  readonly closed = new Set<Execution>();
-  /** Those that another worker had begun, and that start again whole. */
-  readonly dropped = new Set<Execution>();
-  /** Those that were saved as ended while a deadline had left their code running. */
-  readonly late = new Set<Execution>();
-  #lastId = ROOT_CONTEXT;
-
-  note(context: SharedContext, id = this.contexts.get(context)?.id ?? this.#lastId + 1): number {
-    this.#lastId = Math.max(this.#lastId, id);
-    this.contexts.set(context, { id, merged: stateOf(context).branch?.isMerged ?? false });
-    return id;
-  }
-}
 
 /** Copies commands and contexts into one record. */
 export class Capture {

@@ -3,8 +3,9 @@ import type { CommandType } from "../../command/types.js";
 import type { Services } from "../../context/services.js";
 import type { Status } from "../../outcome/status.js";
 import type { Cancellation } from "../../policies/cancellation.js";
-import type { Stages, Tie } from "../stored/history.js";
+import type { Stages } from "../stored/history.js";
 import type { Heard, Inbox } from "../stored/inbox.js";
+import type { Tie } from "../stored/log.js";
 import type { Catalogue } from "./catalogue.js";
 
 // What a worker gives to the run of a job, and gets back.

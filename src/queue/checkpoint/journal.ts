@@ -1,49 +1,30 @@
 import { positionOf } from "../../compose/position.js";
 import { stagesOf } from "../../compose/stage.js";
 import type { Execution } from "../../execution/execution.js";
-import {
-  isBare,
-  isStopped,
-  type Journal,
-  refuse,
-  suspend,
-  unpark,
-} from "../../execution/journal.js";
+import { isBare, isStopped, type Journal, refuse, unpark } from "../../execution/journal.js";
 import type { Pending } from "../../execution/pending.js";
-import { Cancellation, onAbort, pause } from "../../policies/cancellation.js";
 import { isStepSlot, type Update } from "../stored/record.js";
 import type { Capture } from "./capture.js";
 import { endBegun } from "./cut-off.js";
 import { noteFields } from "./fields.js";
 import type { JobHost, JobInput } from "./host.js";
+import { Parking } from "./parking.js";
 import { isAtEnd, isCheckpointed, isLive, isPlaced, isUnit, lineOf } from "./places.js";
 import { Recorder } from "./recorder.js";
 import type { Records } from "./records.js";
-import { deadlineOver, Rests } from "./rests.js";
 import { Steps } from "./steps.js";
 import { prune } from "./storable.js";
 import { Ties } from "./ties.js";
 import { Waits } from "./waits.js";
 
-/** Appends a record each time that a job's run gets somewhere, and pauses it when it should. */
+/** Appends a record each time that a job's run gets somewhere, and tells the other parts. */
 export class JobJournal implements Journal {
   readonly recorder: Recorder;
   readonly ties: Ties;
-  readonly rests = new Rests(() => void this.#parkIfIdle());
   readonly waits: Waits;
-  /** Whether all that rests in it has been reached in this process. */
-  hasRested: boolean;
+  readonly parking: Parking;
   readonly #steps: Steps;
-  readonly #cancellation = new Cancellation();
-  /** When the part of the run that has been suspended should go on, by `Date.now()`. */
-  wakeAt = Infinity;
-  /** Whether the run has been let go, between two undos or while it rests. */
-  #isLeft = false;
-  #unfollow: (() => void) | undefined;
-  #onParked: (() => void) | undefined;
   #onLateFailure: (() => Promise<void>) | undefined;
-  /** The late work that has yet to be undone. */
-  readonly #lingering = new Set<Promise<unknown>>();
   /** Whether the root's work has succeeded, so that the job can no longer be cancelled. */
   #isFinal = false;
   /** The paths that format 2 had parked, and that have ended since. */
@@ -60,8 +41,8 @@ export class JobJournal implements Journal {
     this.ties = new Ties(input.stages, records);
     this.#steps = new Steps(this, records, input);
     this.waits = new Waits(this, records);
-    this.hasRested = !records.checkpoint.root;
-    root.obey(this.#cancellation);
+    this.parking = new Parking(this, this.#steps, records);
+    root.obey(this.parking.cancellation);
     root.place.run.reportTo(this);
   }
 
@@ -70,44 +51,11 @@ export class JobJournal implements Journal {
   }
 
   get lost(): boolean {
-    return this.#isLeft || this.#host.lost;
-  }
-
-  /** Takes its cancellation from the host from now on. It resolves when the whole run rests. */
-  follow(): Promise<void> {
-    const { cancellation } = this.#host;
-    const passOn = (): void => this.#cancellation.abort(cancellation.reason);
-    const obey = (): void => this.#steps.afterCutOff(passOn);
-    this.#unfollow = onAbort(cancellation, obey);
-    if (cancellation.aborted) obey();
-    const parked = new Promise<void>((resolve) => {
-      this.#onParked = resolve;
-    });
-    this.#host.onNews(() => this.#onParked && this.waits.deliver());
-    this.waits.deliver();
-    this.rests.watchClock();
-    if (this.rests.isIdle) void this.#parkIfIdle();
-    return parked;
-  }
-
-  /** Unwinds a run that has parked. */
-  leave(): void {
-    this.#isLeft = true;
-    this.rests.suspendAll();
-  }
-
-  /** A step may time out beside one that is suspended. If it is not undone soon, it is left in doubt. */
-  async outwaitLateWork(): Promise<void> {
-    if (this.#lingering.size === 0 || this.lost) return;
-    const done = new AbortController();
-    void Promise.allSettled(this.#lingering).then(() => done.abort());
-    await pause(this.#host.parkAfter, done.signal);
-    await this.records.flush();
-    this.leave();
+    return this.parking.isLeft || this.#host.lost;
   }
 
   close(): void {
-    this.rests.stopClock();
+    this.parking.rests.stopClock();
     this.#steps.close();
   }
 
@@ -146,8 +94,8 @@ export class JobJournal implements Journal {
     if (!ending) return undefined;
     // None of them may park the job.
     const lanes = execution.place.children.length;
-    this.rests.addLanes(lanes);
-    return ending.finally(() => this.rests.addLanes(-lanes));
+    this.addLanes(lanes);
+    return ending.finally(() => this.addLanes(-lanes));
   }
 
   settled(execution: Execution): Pending {
@@ -176,7 +124,8 @@ export class JobJournal implements Journal {
   /** Whether the root is stopped. Once its work has succeeded, no grace holds a cancellation back. */
   stops(root: Execution): boolean {
     this.#steps.endGrace();
-    if (this.#cancellation.aborted) root.cancellable().abort(this.#cancellation.reason);
+    const { cancellation } = this.parking;
+    if (cancellation.aborted) root.cancellable().abort(cancellation.reason);
     return isStopped(root);
   }
 
@@ -191,12 +140,8 @@ export class JobJournal implements Journal {
     if (this.lost || !isCheckpointed(sequence)) return undefined;
     this.#steps.endGrace();
     this.#save(sequence);
-    // A fault beside a step that has been suspended is for the next turn to roll back, at once.
-    if (positionOf(sequence).firstBad && this.wakeAt < Infinity) this.wakeAt = 0;
-    if (this.#mustHandOver()) {
-      this.#sweep();
-      return this.records.flush().then(() => this.#handOver(sequence));
-    }
+    const handingOver = this.parking.atCheckpoint(sequence);
+    if (handingOver) return handingOver;
     if (!goesStraightOn(sequence)) return this.records.flush();
     this.records.flushSoon();
     return undefined;
@@ -225,11 +170,7 @@ export class JobJournal implements Journal {
     if (execution.undo.work === "stuck" && !this.lost) await this.#onLateFailure?.();
 
     const isAlone = lineOf(by).every(({ place }) => !place.placement.grouped);
-    if (isSaved && isAlone && this.#mustHandOver()) {
-      this.#isLeft = true;
-      this.wakeAt = 0;
-      this.#cancellation.abort(new DOMException("The job was handed over", "AbortError"));
-    }
+    if (isSaved && isAlone && this.parking.mustHandOver) this.parking.handOverBetweenUndos();
   }
 
   cleaningUp(task: () => unknown): unknown {
@@ -238,7 +179,7 @@ export class JobJournal implements Journal {
 
   delay(execution: Execution, milliseconds: number, restart: () => Pending): Pending {
     const mayPark = milliseconds > 0 && (isUnit(execution) || isCheckpointed(execution));
-    return mayPark ? this.#delay(execution, milliseconds, restart) : undefined;
+    return mayPark ? this.parking.delay(execution, milliseconds, restart) : undefined;
   }
 
   listed(execution: Execution): void {
@@ -268,20 +209,14 @@ export class JobJournal implements Journal {
   }
 
   addLanes(count: number): void {
-    this.rests.addLanes(count);
+    this.parking.rests.addLanes(count);
   }
 
   linger(undone: Promise<unknown>): void {
-    this.#lingering.add(undone);
-    this.rests.addLanes(1);
-    this.#host.linger(
-      undone.finally(() => {
-        this.#lingering.delete(undone);
-        if (this.recorder.ledger.late.size > 0 && !this.#onLateFailure)
-          this.add(this.recorder.nothing(), false);
-        this.rests.addLanes(-1);
-      }),
-    );
+    this.parking.linger(undone, () => {
+      if (this.recorder.ledger.late.size > 0 && !this.#onLateFailure)
+        this.add(this.recorder.nothing(), false);
+    });
   }
 
   /** Adds a record, to be sent with the next that is waited for. */
@@ -345,68 +280,9 @@ export class JobJournal implements Journal {
     }
   }
 
-  async #delay(execution: Execution, milliseconds: number, restart: () => Pending): Promise<void> {
-    const until = Date.now() + milliseconds;
-    const cancellation = execution.cancellable();
-    const { parkAfter, handOver } = this.#host;
-    if (milliseconds <= parkAfter) {
-      const either = new Cancellation(cancellation, handOver.signal);
-      await pause(milliseconds, either.signal);
-      either.release();
-      if (!handOver.aborted) return;
-    }
-    if (this.lost || cancellation.aborted) return;
-
-    // One that goes on with a delay that it was parked for may have been woken meanwhile.
-    const since = execution.outcome.verdict ? this.records.texts.length : 0;
-    await restart();
-    execution.attempt.postpone(until);
-    this.#steps.commits.close(execution);
-    this.park(execution);
-    // Its own middleware may hold what the steps beside it are waiting for.
-    if (execution.plan.use.length > 0 && !this.rests.isAlone && this.#lingering.size === 0) {
-      this.wakeAt = Math.min(this.wakeAt, until, deadlineOver(execution));
-      await this.records.flush();
-      return suspend(execution, `${execution.plan.name} is parked`);
-    }
-    if (await this.rests.rest(execution, until, since)) execution.attempt.postpone(0);
-    if (!execution.isSuspended && !cancellation.aborted) await this.#steps.executing(execution);
-  }
-
-  /** Storing what is left may tell of a cancellation, which wakes the run. */
-  async #parkIfIdle(): Promise<void> {
-    this.#sweep();
-    do {
-      await this.records.flush();
-      this.hasRested ||= this.rests.isIdle;
-      if (this.#onParked) this.waits.deliver();
-    } while (this.rests.isIdle && this.records.hasUnsent && !this.lost);
-    if (!this.rests.isIdle || !this.#onParked) return;
-    this.#unfollow?.();
-    this.rests.stopClock();
-    this.#onParked();
-    this.#onParked = undefined;
-  }
-
-  #sweep(): void {
-    const capture = this.recorder.sweep();
-    if (capture) this.add(capture, false);
-  }
-
   /** Whether the fault for which `by` rolls back is in a checkpoint. */
   #isSaved(by: Execution): boolean {
     return by.outcome.verdict !== undefined && isCheckpointed(by);
-  }
-
-  /** Work that a deadline has left running here could be undone under the next worker's feet. */
-  #mustHandOver(): boolean {
-    return this.#host.handOver.aborted && this.#lingering.size === 0;
-  }
-
-  #handOver(sequence: Execution): void {
-    if (!this.#mustHandOver() || isStopped(sequence) || isAtEnd(sequence)) return;
-    this.wakeAt = 0;
-    suspend(sequence, `${sequence.plan.name} is handed over to another worker`);
   }
 
   #refuse(execution: Execution, problems: readonly string[]): boolean {

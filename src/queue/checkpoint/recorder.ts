@@ -16,8 +16,9 @@ import {
   type SavedSuppression,
   type Update,
 } from "../stored/record.js";
-import { Capture, Ledger } from "./capture.js";
+import { Capture } from "./capture.js";
 import { changedFields, mayHidePrivateState } from "./fields.js";
+import { Ledger } from "./ledger.js";
 import { isCheckpointed, isFinishedStep, isUnit, lineOf } from "./places.js";
 import { Reach } from "./reach.js";
 import type { Records } from "./records.js";

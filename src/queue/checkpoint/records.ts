@@ -1,5 +1,5 @@
-import type { Tie } from "../stored/history.js";
 import type { Heard } from "../stored/inbox.js";
+import type { Tie } from "../stored/log.js";
 import type { Update } from "../stored/record.js";
 import { readValues } from "../stored/value-reader.js";
 import type { ValueWriter } from "../stored/value-writer.js";

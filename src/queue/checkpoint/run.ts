@@ -72,7 +72,7 @@ export async function runSaved(input: JobInput, host: JobHost, intent: Intent): 
     const running = mayRun && !isUnstarted ? launch(root) : endWithoutRunning(root);
     // It rejects only under `rethrow`, and the outcome holds that exception too.
     await running.catch(() => undefined);
-    if (root.isSuspended) await journal.outwaitLateWork();
+    if (root.isSuspended) await journal.parking.outwaitLateWork();
     // What a dead worker had left running past its timeout is for no success to keep.
     const isLate = ({ place }: Execution): boolean => !!checkpoint.commands.get(place.index)?.late;
     const late =
@@ -80,7 +80,7 @@ export async function runSaved(input: JobInput, host: JobHost, intent: Intent): 
     if (late.length > 0) await undoAll(root, late);
     return undefined;
   };
-  const parked = journal.follow();
+  const parked = journal.parking.follow();
   return takeTurn({ root, journal, records, running: run() }, parked);
 }
 
@@ -107,7 +107,7 @@ async function takeTurn(run: JobRun, parked: Promise<void>): Promise<Ending> {
   if (records.host.lost && !(ending?.kind === "paused")) return { kind: "lost" };
   if (ending) return ending;
   if (root.isSuspended)
-    return { kind: "paused", delay: delayUntil(journal.wakeAt), ...run.waiting };
+    return { kind: "paused", delay: delayUntil(journal.parking.wakeAt), ...run.waiting };
 
   await journal.closeInbox();
   journal.onLateFailure(async () => records.host.endAgain(await endingOf(run)));
@@ -116,28 +116,29 @@ async function takeTurn(run: JobRun, parked: Promise<void>): Promise<Ending> {
 
 async function park(run: JobRun): Promise<Ending | undefined> {
   const { journal, records, running } = run;
-  const { wakeAt, isTimed } = journal.rests.next;
+  const { parking } = journal;
+  const { wakeAt, isTimed } = parking.rests.next;
   const { keepsRuns, handOver } = records.host;
-  const isEndless = journal.rests.areEndless && journal.wakeAt === Infinity;
+  const isEndless = parking.rests.areEndless && parking.wakeAt === Infinity;
   run.waiting = { wait: journal.waits.first, ...(isEndless && { endless: true }) };
   const drop = async (): Promise<void> => {
-    journal.leave();
+    parking.leave();
     await running;
     journal.close();
   };
   const mayKeep =
     keepsRuns &&
     records.texts.length >= WORTH_KEEPING &&
-    !(isTimed || handOver.aborted || journal.lost || journal.wakeAt < Infinity) &&
-    !journal.rests.isUnderMiddleware;
+    !(isTimed || handOver.aborted || journal.lost || parking.wakeAt < Infinity) &&
+    !parking.rests.isUnderMiddleware;
   if (!mayKeep) {
-    journal.wakeAt = Math.min(journal.wakeAt, wakeAt);
+    parking.wakeBy(wakeAt);
     await drop();
     return undefined;
   }
   const resume = (host: JobHost): Promise<Ending> => {
     records.moveTo(host);
-    return takeTurn(run, journal.follow());
+    return takeTurn(run, parking.follow());
   };
   return { kind: "paused", delay: delayUntil(wakeAt), ...run.waiting, kept: { resume, drop } };
 }

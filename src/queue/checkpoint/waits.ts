@@ -88,7 +88,7 @@ export class Waits {
     const fresh = this.#readNews();
     for (const event of fresh) this.#offer(event);
     // A wake is for the first of the waits, and a run that is going on again may not have them all yet.
-    if (this.journal.hasRested) this.#wake();
+    if (this.journal.parking.hasRested) this.#wake();
   }
 
   /** Reports the events that no wait has taken, and gives them. */
@@ -136,7 +136,7 @@ export class Waits {
       if (isSaved) journal.parkAgain(execution);
       else journal.park(execution, { waits: [[key, state]] });
       this.#listening.set(execution, state);
-      const why = await journal.rests.rest(execution, until, since);
+      const why = await journal.parking.rests.rest(execution, until, since);
       this.#listening.delete(execution);
       const given = this.#given.get(execution);
       this.#given.delete(execution);
@@ -183,7 +183,7 @@ export class Waits {
       if (!execution.activity.isResting || !this.#isFor(event, execution, state)) continue;
       this.#untaken.delete(event);
       this.#given.set(execution, event);
-      this.journal.rests.wake(execution);
+      this.journal.parking.rests.wake(execution);
       return;
     }
   }
@@ -202,7 +202,8 @@ export class Waits {
   #wake(): void {
     const { wakes } = this.records.host.inbox;
     if (this.#woken === wakes.length) return;
-    for (const { records } of wakes.slice(this.#woken)) this.journal.rests.wakeFirst(records);
+    for (const { records } of wakes.slice(this.#woken))
+      this.journal.parking.rests.wakeFirst(records);
     this.#woken = wakes.length;
     this.records.note({ woken: this.#woken });
     for (const event of this.#untaken) this.#offer(event);

@@ -1,5 +1,7 @@
-import { type Server, Unreachable } from "../servers/server.js";
-import { type Entry, History } from "../stored/history.js";
+import { Line } from "../servers/line.js";
+import type { Server } from "../servers/server.js";
+import { History } from "../stored/history.js";
+import type { Entry } from "../stored/log.js";
 
 const MOST_FOLLOWED = 100;
 
@@ -15,28 +17,17 @@ class Outline extends History {
 
 /** A job's log, as a sender follows it. */
 export class FollowedLog {
+  /** Its senders, so that events are logged in the order of sending. */
+  readonly line = new Line();
   #history: History = new Outline();
   #length = 0;
   /** The last line that tells this log from one that has been cut, or from a later job's with its id. */
   #mark: { readonly at: number; readonly start: string } | undefined;
-  #last: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly server: Server,
     private readonly id: string,
   ) {}
-
-  /** Runs a task after those before it, so that events are logged in the order of sending. */
-  inTurn<Value>(task: () => Promise<Value>): Promise<Value> {
-    // Those in line behind one that found no server do not each wait out the timeout.
-    const done = this.#last.then(task, (error) =>
-      error instanceof Unreachable ? Promise.reject(error) : task(),
-    );
-    this.#last = done;
-    return done.finally(() => {
-      if (this.#last === done) this.#last = Promise.resolve();
-    });
-  }
 
   /** Reads what is new, and gives the history of the whole log. */
   async read(): Promise<History> {

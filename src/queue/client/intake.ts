@@ -1,6 +1,7 @@
 import type { JobsOptions } from "bullmq";
 import { fromSafeName } from "../../text/safe-name.js";
-import { type Server, Unreachable } from "../servers/server.js";
+import type { Server } from "../servers/server.js";
+import { Unreachable } from "../servers/unreachable.js";
 import type { Enqueued } from "../stored/commit-row.js";
 import { publicId, storedId } from "../stored/job.js";
 import { noteRetention, removalAfter } from "../worker/retention.js";

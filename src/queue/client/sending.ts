@@ -1,8 +1,9 @@
 import { v4 } from "uuid";
 import { type Found, hasEnded, logAndPromote, promote, rouse } from "../servers/job-state.js";
 import type { Server } from "../servers/server.js";
-import { type History, lineOf } from "../stored/history.js";
+import type { History } from "../stored/history.js";
 import type { Receipt } from "../stored/inbox.js";
+import { lineOf } from "../stored/log.js";
 import { startsAnew } from "../worker/job-class.js";
 import { withReminder } from "../worker/reminders.js";
 import type { CheckedEvent } from "./event.js";
@@ -23,13 +24,13 @@ export class Sender {
 
   /** It takes its place in line at once, however long the event takes to check. */
   async send(checking: Promise<CheckedEvent>): Promise<Receipt> {
-    const sending = this.#log.inTurn(async () => this.#send(await checking));
+    const sending = this.#log.line.join(async () => this.#send(await checking));
     return (await Promise.all([sending, checking]))[0];
   }
 
   /** Gives `false` if there is no time to bring on. */
   wake(): Promise<boolean> {
-    return this.#log.inTurn(async () => {
+    return this.#log.line.join(async () => {
       const history = await this.#log.read();
       const { turn, parked, hasNews, refused } = history;
       if (refused || (await this.#isOver(history))) return false;

@@ -1,7 +1,8 @@
 import { pause } from "../../policies/cancellation.js";
 import { Occupied, type Sql } from "../../transactions/sql.js";
 import type { CommitMarks } from "../checkpoint/host.js";
-import { type Server, Unreachable } from "../servers/server.js";
+import type { Server } from "../servers/server.js";
+import { Unreachable } from "../servers/unreachable.js";
 import { ageOf, type CommitRow } from "../stored/commit-row.js";
 import type { Commits } from "../worker/turn.js";
 import { isPastItsMarks, LOOK_AFTER, Marks } from "./marks.js";

@@ -6,10 +6,12 @@ import type { QueueSettings } from "../options.js";
 import type { Returned, StoredJob } from "../stored/job.js";
 import { nextRunAfter } from "./cron.js";
 import type { Connections, Driver } from "./driver.js";
+import { Line } from "./line.js";
 import type { BullModule } from "./peers.js";
 import { pgliteDriver } from "./pglite.js";
 import { postgresDriver } from "./postgres.js";
 import { redisDriver } from "./redis.js";
+import { Unreachable } from "./unreachable.js";
 
 export type Producer = BullMQ.Queue<StoredJob, Returned>;
 export type Consumer = BullMQ.Worker<StoredJob, Returned>;
@@ -18,9 +20,6 @@ interface Connected {
   readonly producer: Producer;
   readonly connections: Connections;
 }
-
-/** The server did not answer, so what was asked of it may or may not have been done. */
-export class Unreachable extends Error {}
 
 const ASK_AGAIN_AFTER = 100;
 
@@ -39,7 +38,7 @@ export class Server {
   };
   #connected: Connected | undefined;
   #connecting: Promise<Connected> | undefined;
-  #lastAlone: Promise<unknown> = Promise.resolve();
+  readonly #alone = new Line();
 
   constructor(settings: QueueSettings) {
     this.timeout = Math.ceil(settings.connectTimeout);
@@ -99,16 +98,9 @@ export class Server {
     request: (producer: Producer) => Promise<Value>,
   ): Promise<Value> {
     const { connections } = await this.#connect();
-    const ask = (): Promise<Value> =>
-      this.ask((producer) => connections.alone(name, () => request(producer)));
-    // Those in line behind one that found no server do not each wait out the timeout.
-    const asked = this.#lastAlone.then(ask, (error) =>
-      error instanceof Unreachable ? Promise.reject(error) : ask(),
+    return this.#alone.join(() =>
+      this.ask((producer) => connections.alone(name, () => request(producer))),
     );
-    this.#lastAlone = asked;
-    return asked.finally(() => {
-      if (this.#lastAlone === asked) this.#lastAlone = Promise.resolve();
-    });
   }
 
   /** Closes a client, and cuts its connections if the server does not take part. */

@@ -1,73 +1,13 @@
-import type { StepTree } from "../../inspect/step-tree.js";
-import type { Status } from "../../outcome/status.js";
-import { Inbox, type InboxEntry } from "./inbox.js";
-
-// A job's log is part of the stored format. An entry is JSON, and then a tab and a body if it has
-// one. A line of the log holds one entry, or several with a line break between them.
-// Lines are only appended, so their order settles every race.
-
-/**
- * A worker's time with a job is a turn. `stalls` and `attempts` are BullMQ's counts at that time:
- * of the workers that the job has lost, and of the times that it has been among the failed.
- */
-export type Entry =
-  | TurnBegun
-  /** The body is a part of the checkpoint. `steps` counts the finished ones. A `final` one ends cancelling. */
-  | {
-      is: "record";
-      turn: number;
-      index: number;
-      steps: number;
-      final?: true | undefined;
-      advanced: boolean;
-    }
-  /** Stages have been begun. With `anew`, the job starts again, and is tied to none. */
-  | { is: "tied"; turn: number; ties: readonly Tie[]; anew?: true | undefined }
-  /** The worker is closing, so its death would not be the job's fault. */
-  | { is: "closing"; turn: number }
-  /** The worker has stopped in the middle of a step. */
-  | { is: "interrupted"; turn: number }
-  /** An event with `retry` is for the start that follows the ending of the turn `after`. */
-  | (InboxEntry & { after?: number | undefined })
-  | Parked
-  | Ended
-  | { is: "cancel"; attempts: number }
-  /** The worker has read the cancellation. */
-  | { is: "cancelling"; turn: number }
-  /** A worker that cannot run the job has put it back, for the first time. */
-  | { is: "declined"; at: number }
-  | { is: "refused" };
-
-export interface TurnBegun {
-  is: "turn";
-  /** Its worker took the log for empty. If it was not, nothing in this line counts. */
-  first?: true;
-  turn: number;
-  outline?: string;
-  stalls: number;
-  retry?: Retry | undefined;
-}
-
-/** The last line of a turn that gives its job back to wait. */
-export interface Parked {
-  is: "parked";
-  turn: number;
-  steps: number;
-  /** How many events and wakes the run knew of. */
-  told: number;
-  /** When it needs a worker again, by `Date.now()`. With none, only an event can wake it. */
-  due?: number | undefined;
-  /** It waits for events alone, so a wake has nothing to bring on. */
-  endless?: true | undefined;
-  /** Of its waits, the one that ends first. */
-  wait?: { readonly name: string; readonly until?: number | undefined } | undefined;
-}
-
-/** How a line that has such an entry starts. */
-const FIRST = '{"is":"turn","first":true';
-
-/** A stage's place and signature; and its place among the keys, with what tells it when it moves. */
-export type Tie = readonly [place: string, signature: string, keyPlace?: string, identity?: string];
+import { Inbox } from "./inbox.js";
+import {
+  type Ended,
+  type Entry,
+  entriesIn,
+  lineOf,
+  type Parked,
+  type Retry,
+  type TurnBegun,
+} from "./log.js";
 
 /** What a job's log says of the steps that it has begun. */
 export interface Stages {
@@ -81,39 +21,9 @@ export interface Stages {
   readonly outline?: string | undefined;
 }
 
-export type Retry = "retryUndos" | "startAnew";
-
-/** The body is the packed outcome. */
-export interface Ended {
-  is: "ended";
-  turn: number;
-  steps: number;
-  status: Status;
-  stalls: number;
-  attempts: number;
-  stuck?: true | undefined;
-  cancelled?: true | undefined;
-  /** What BullMQ shows, for a job that goes among its failed ones. */
-  failure?: { reason: string; stack: string } | undefined;
-  /** In a log that has been cut to this line: the events that the job had accepted. */
-  accepted?: readonly { sent: string; id?: string | undefined }[] | undefined;
-  /** In such a log too: its steps, unless they were many. */
-  tree?: StepTree | undefined;
-}
-
 export interface LoggedEnding {
   readonly entry: Ended;
   readonly outcome: string;
-}
-
-export function lineOf(entry: Entry, body?: string): string {
-  return body === undefined ? JSON.stringify(entry) : `${JSON.stringify(entry)}\t${body}`;
-}
-
-export type WithBody = readonly [entry: Entry, body?: string | undefined];
-
-export function joined(entries: readonly WithBody[]): string {
-  return entries.map(([entry, body]) => lineOf(entry, body)).join("\n");
 }
 
 /** What a job's log says. The end of a log is enough for `steps`, `parked`, `ending` and `refused`. */
@@ -191,23 +101,10 @@ export class History {
     return lineOf({ ...entry, ...(accepted.length > 0 && { accepted }) }, outcome);
   }
 
-  /** A line that someone else has logged is passed over. */
   read(line: string): void {
-    const isVoid = !this.#isEmpty && line.startsWith(FIRST);
+    const entries = entriesIn(line, this.#isEmpty);
     this.#isEmpty = false;
-    if (line.startsWith('{"is":') && !isVoid)
-      for (const each of line.split("\n")) this.#readOne(each);
-  }
-
-  #readOne(line: string): void {
-    const tab = line.indexOf("\t");
-    let entry: Entry;
-    try {
-      entry = JSON.parse(tab < 0 ? line : line.slice(0, tab));
-    } catch {
-      return;
-    }
-    this.add(entry, tab < 0 ? "" : line.slice(tab + 1));
+    for (const [entry, body] of entries) this.add(entry, body);
   }
 
   /** An entry may come twice, when it was sent again for want of an answer. */

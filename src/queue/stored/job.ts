@@ -2,7 +2,7 @@ import type { Job } from "bullmq";
 import { v5 } from "uuid";
 import { fromSafeName, toSafeName } from "../../text/safe-name.js";
 
-// What users' servers hold, with the log that history.ts defines. Every later release must read
+// What users' servers hold, with the log that log.ts defines. Every later release must read
 // it: to change it, raise FORMAT and migrate.
 
 export const FORMAT = 3;

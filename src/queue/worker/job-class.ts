@@ -1,7 +1,8 @@
 import type { CommandType } from "../../command/types.js";
 import type { Catalogue } from "../checkpoint/index.js";
-import type { History, Retry, Stages } from "../stored/history.js";
+import type { History, Stages } from "../stored/history.js";
 import { type BullJob, commandOf, whyUnreadable } from "../stored/job.js";
+import type { Retry } from "../stored/log.js";
 
 // Each of these needs the history of the whole log.
 

@@ -1,6 +1,7 @@
 import type { Producer } from "../servers/server.js";
-import { type Entry, History, joined, type WithBody } from "../stored/history.js";
+import { History } from "../stored/history.js";
 import type { BullJob } from "../stored/job.js";
+import { type Entry, joined, type WithBody } from "../stored/log.js";
 import type { Lease } from "./lease.js";
 
 /**

@@ -1,7 +1,8 @@
 import { v4 } from "uuid";
 import { pause } from "../../policies/cancellation.js";
 import { recentHistory, rouse } from "../servers/job-state.js";
-import { type Producer, type Server, Unreachable } from "../servers/server.js";
+import type { Producer, Server } from "../servers/server.js";
+import { Unreachable } from "../servers/unreachable.js";
 
 // To log a line for a parked job and to wake it takes two requests, and a sender may die between
 // them. So it first leaves a reminder among the queue's settings, where workers look for them.

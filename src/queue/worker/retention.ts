@@ -2,7 +2,8 @@ import type { KeepJobs } from "bullmq";
 import { pause } from "../../policies/cancellation.js";
 import { LONGEST_WAIT } from "../options.js";
 import { find } from "../servers/job-state.js";
-import { type Producer, type Server, Unreachable } from "../servers/server.js";
+import type { Producer, Server } from "../servers/server.js";
+import { Unreachable } from "../servers/unreachable.js";
 import type { BullJob } from "../stored/job.js";
 
 // BullMQ removes jobs by age alone, whatever each of them asked for. So it is left to remove only

@@ -2,7 +2,7 @@ import type { CommandType } from "../../command/types.js";
 import { describe } from "../../outcome/exception.js";
 import type { Kept } from "../checkpoint/host.js";
 import { type Ending, type Intent, runSaved } from "../checkpoint/index.js";
-import type { Ended, LoggedEnding } from "../stored/history.js";
+import type { LoggedEnding } from "../stored/history.js";
 import {
   cmdIdOf,
   continued,
@@ -11,6 +11,7 @@ import {
   isCurrent,
   whyUnreadable,
 } from "../stored/job.js";
+import type { Ended } from "../stored/log.js";
 import { withinTrace } from "../tracing.js";
 import { runAs } from "./callers.js";
 import { classOf, retryAskedOf, stagesOf } from "./job-class.js";

@@ -1,5 +1,6 @@
 import { runSaved, unpack } from "../../../src/queue/checkpoint/index.js";
-import { History, lineOf } from "../../../src/queue/stored/history.js";
+import { History } from "../../../src/queue/stored/history.js";
+import { lineOf } from "../../../src/queue/stored/log.js";
 import { judgePark } from "./judge-waits.js";
 import { Turn } from "./turn.js";
 

@@ -1,4 +1,4 @@
-import { lineOf } from "../../../src/queue/stored/history.js";
+import { lineOf } from "../../../src/queue/stored/log.js";
 import { pack } from "../../../src/queue/stored/pack.js";
 import { idKey } from "../steps.js";
 import { EVENT_NAMES } from "./waiting-flows.js";

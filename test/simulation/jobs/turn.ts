@@ -1,5 +1,6 @@
 import { Cancellation } from "../../../src/policies/cancellation.js";
-import { History, joined } from "../../../src/queue/stored/history.js";
+import { History } from "../../../src/queue/stored/history.js";
+import { joined } from "../../../src/queue/stored/log.js";
 
 /** One worker's time with a job: the host of its run, with a log in memory. */
 export class Turn {
