@@ -24,12 +24,13 @@ export function stepStage(where: string, type: CommandType, options: object): St
   const isFunction = typeof type === "function" && !String(type).startsWith("class");
   checkCommandType(where, type, isFunction ? " (for a function, use compute)" : "");
   checkOptions(where, options, STEP_RULES);
-  const { output, key } = options as StepSettings;
-  const settings: StepSettings = { ...options, output: output && { ...output } };
-  const role = settings.optional ? "optional" : "step";
+  const { if: when, unless, optional, input, output, key } = options as StepSettings;
+  // Every step has every key, and so one shape, which is quicker to read.
+  const settings = { if: when, unless, optional, input, output: output && { ...output }, key };
+  const role = optional ? "optional" : "step";
   return {
-    ...settings,
     kind: "step",
+    ...settings,
     types: [type],
     only: type,
     typeOf: () => type,

@@ -168,7 +168,8 @@ export class Branch {
     for (const key of some ?? this.changes(now)) {
       const name = this.#outerName(key);
       if (taken?.includes(key) && !Object.hasOwn(renames as Renames, key)) continue;
-      const [inside, outside] = [this.#base.held(key), heldIn(outer, name)];
+      const inside = this.#base.held(key);
+      const outside = heldIn(outer, name);
       if (!this.#merged && !isSame(inside, outside)) {
         this.#masked = [...this.#masked, [key, inside, outside]];
       }

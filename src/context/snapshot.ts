@@ -48,7 +48,10 @@ export class Snapshot {
     for (; at < keys.length && keys[at] === later.#keys[at]; at++) {
       if (!Object.is(this.#values[at], later.#values[at])) changes.push(keys[at] as PropertyKey);
     }
-    if (at === keys.length) return changes.concat(later.#keys.slice(at));
+    if (at === keys.length) {
+      while (at < later.#keys.length) changes.push(later.#keys[at++] as PropertyKey);
+      return changes;
+    }
 
     const [before, after] = [this.toContext(), later.toContext()];
     const others = new Set([...later.#keys.slice(at), ...keys.slice(at)]);
@@ -87,7 +90,8 @@ export class Snapshot {
   }
 
   toContext(): SharedContext {
-    const [keys, values] = [this.#keys, this.#values];
+    const keys = this.#keys;
+    const values = this.#values;
     if (this.#common) {
       const context = this.#common.toContext();
       for (let at = 0; at < values.length; at += 2) {

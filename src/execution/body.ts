@@ -101,7 +101,7 @@ function acceptOutput(execution: Execution, given: unknown): undefined {
   const parsed = given as Parsed;
   if (parsed.issues) execution.settle(broke(execution, "its output", parsed.issues));
   else execution.attempt.keepOutput(parsed);
-  if (parsed.issues || notesWrites(execution)) noteLeft(execution);
+  if (parsed.issues || (execution.undo.found && notesWrites(execution))) noteLeft(execution);
 }
 
 function outputThrew(execution: Execution, thrown: unknown): undefined {

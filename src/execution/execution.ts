@@ -138,7 +138,8 @@ export class CommandState {
   /** Runs code of its own. Under `ambient`, the calls made there are its children. */
   within<Value>(work: (execution: Execution) => Value): Value {
     const { ambient } = this.scope.settings;
-    return ambient ? ambient.run(this as never, () => work(this)) : work(this);
+    // A closure here would cost every call, with `ambient` or without.
+    return ambient ? ambient.run(this as never, work.bind(undefined, this)) : work(this);
   }
 
   #through(lenses: readonly Lens<Execution>[], context: SharedContext): SharedContext {

@@ -123,16 +123,16 @@ export class Undo {
   }
 
   /** Runs `rollback`, which tells whether it has undone the work. */
-  async run(rollback: () => Promise<boolean>): Promise<void> {
+  run(rollback: () => Promise<boolean>): Promise<unknown> {
     this.work = "undoing";
-    const running = rollback().then((undone) => this.become(undone ? "undone" : "stuck"));
-    this.running = running;
-    await running;
+    this.running = rollback().then((undone) => this.become(undone ? "undone" : "stuck"));
+    return this.running;
   }
 
   become(work: Exclude<Work, "undoing">): void {
     this.work = work;
-    for (const branch of Object.values(this.#recalled ?? {})) {
+    if (!this.#recalled) return;
+    for (const branch of Object.values(this.#recalled)) {
       branch.merge();
       mergeAgain(branch.outer);
     }
