@@ -62,10 +62,16 @@ function sharing({ session }: Drizzle): ((screen: Screen) => () => void) | undef
   const client = session?.client;
   if (!client || client.transaction || client.getConnection || "totalCount" in client) return;
   if (client.query) return (screen) => watchClient(client, screen);
-  // The client of sqlite-proxy is a function.
+  // Under sqlite-proxy, each statement that is prepared holds the function that sends it.
   return (screen) =>
     intercept(session, {
-      client: (send, args) => screen.pass(textOf(args[0]), () => send(...args)),
+      prepareQuery(prepare, args) {
+        const prepared = prepare(...args) as object;
+        intercept(prepared, {
+          client: (send, sent) => screen.pass(textOf(sent[0]), () => send(...sent)),
+        });
+        return prepared;
+      },
     });
 }
 

@@ -13,7 +13,7 @@ let following: AsyncLocalStorage<readonly Gate[]> | undefined;
 export class Gate implements Screen {
   #own = { sent: 0, running: 0 };
   #timer: ReturnType<typeof setTimeout> | undefined;
-  #hasLetIn = false;
+  #state: "shut" | "lettingIn" | "over" = "shut";
   #open!: () => void;
   readonly #opened = new Promise<void>((resolve) => {
     this.#open = resolve;
@@ -33,9 +33,10 @@ export class Gate implements Screen {
     try {
       return await this.storage.run([...(this.storage.getStore() ?? []), this], transaction);
     } catch (cause) {
-      throw this.#hasLetIn ? takenAlong(cause) : cause;
+      throw this.#state === "lettingIn" ? takenAlong(cause) : cause;
     } finally {
       clearTimeout(this.#timer);
+      this.#state = "over";
       this.#open();
       await this.#opened;
     }
@@ -43,7 +44,7 @@ export class Gate implements Screen {
 
   async pass<Value>(_: string, send: () => Value | PromiseLike<Value>): Promise<Value> {
     if (!this.storage.getStore()?.includes(this)) {
-      if (!this.#timer) this.#awaitSilence();
+      if (this.#state === "shut" && !this.#timer) this.#awaitSilence();
       return this.#opened.then(send);
     }
     this.#own.sent++;
@@ -59,7 +60,7 @@ export class Gate implements Screen {
     const { sent, running } = this.#own;
     this.#timer = setTimeout(() => {
       if (running > 0 || this.#own.sent > sent) return this.#awaitSilence();
-      this.#hasLetIn = true;
+      this.#state = "lettingIn";
       this.#open();
     }, PATIENCE);
   }

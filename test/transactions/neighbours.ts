@@ -5,7 +5,8 @@ import { worldOf } from "./world.js";
 /** Other requests, on the one connection that a transaction has. */
 export function neighbours(driver, url, { isBare }) {
   const world = worldOf(driver, url);
-  const { query, insert, notes, writes } = world;
+  const { query, insert, notes } = world;
+  const writes = (text, then) => world.writes(text, then, { transactional: true });
 
   /** Calls `meanwhile` from outside, once the transaction has written. */
   async function beside(meanwhile, then) {
