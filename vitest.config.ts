@@ -4,6 +4,15 @@ import { defineConfig } from "vitest/config";
 
 const source = fileURLToPath(new URL("./src", import.meta.url));
 
+/** These tests leave nothing behind in their process, so they can share one and its modules. */
+const ENGINE =
+  "test/{command,compose,context,contract,execution,outcome,policies,queue,waits}/**/*.test.ts";
+
+const onSource = {
+  globalSetup: ["test/support/shared-folder.ts"],
+  setupFiles: ["test/support/quick-wasm.mjs", "test/support/setup.ts"],
+};
+
 export default defineConfig({
   resolve: {
     alias: [
@@ -17,14 +26,14 @@ export default defineConfig({
     testTimeout: 300_000,
     hookTimeout: 300_000,
     projects: [
+      { extends: true, test: { ...onSource, name: "engine", include: [ENGINE], isolate: false } },
       {
         extends: true,
         test: {
+          ...onSource,
           name: "source",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/package/**"],
-          globalSetup: ["test/support/shared-folder.ts"],
-          setupFiles: ["test/support/quick-wasm.mjs", "test/support/setup.ts"],
+          exclude: ["test/package/**", ENGINE],
           typecheck: {
             enabled: true,
             include: ["test/**/*.test-d.ts"],

@@ -4,9 +4,10 @@ import { Command } from "behest";
 import { toMermaid } from "behest/inspect";
 import { expect, test } from "vitest";
 import { Checkout } from "../../examples/checkout/checkout.js";
-import { exec, outputOf, ROOT } from "../support/programs.js";
+import { outputOf, ROOT } from "../support/programs.js";
 import { brokenLinksIn } from "./links.js";
 import { besideSource, blocksOf, filesOf, nameOf, PAGES, SHOP, textOf } from "./pages.js";
+import { typeErrorsIn } from "./type-errors.js";
 
 const RECIPES = "docs/recipes.md";
 const ONE_PROGRAM = "docs/getting-started.md";
@@ -27,10 +28,7 @@ function withImports(code) {
   return `${code}\nimport { ${needed} } from "${SHOP}.js";`;
 }
 
-const typeCheck = (project) =>
-  exec("node", ["node_modules/typescript/bin/tsc", "--project", project]);
-
-test("every TypeScript block in the README and docs type-checks", async () => {
+test("every TypeScript block in the README and docs type-checks", () => {
   const files = PAGES.filter((page) => ![RECIPES, ONE_PROGRAM].includes(page)).flatMap((page) =>
     blocksOf(page).map((code, at) => [
       nameOf(code) ?? `${page}-${at + 1}.ts`,
@@ -50,17 +48,17 @@ test("every TypeScript block in the README and docs type-checks", async () => {
     ...recipes,
     "tsconfig.json": tsconfig,
   });
-  expect(await typeCheck(folder)).toEqual({ code: 0, stdout: "", stderr: "" });
+  expect(typeErrorsIn(folder)).toBe("");
 });
 
-test("the examples type-check", async () => {
-  expect(await typeCheck("examples")).toEqual({ code: 0, stdout: "", stderr: "" });
+test("the examples type-check", () => {
+  expect(typeErrorsIn("examples")).toBe("");
 });
 
 test("the README's example prints what the page shows", async () => {
   const [code] = blocksOf("README.md");
   const script = join(besideSource({ "example.ts": code }), "example.ts");
-  const printed = await outputOf("npx", ["tsx", script]);
+  const printed = await outputOf("node", ["--import=tsx", script]);
   expect(printed).toBe(blocksOf("README.md", "text")[0]);
 });
 

@@ -1,13 +1,13 @@
 import { join } from "node:path";
-import { PGlite } from "@electric-sql/pglite";
 import { configure } from "behest";
 import { createQueue } from "behest/queue";
 import { afterAll, beforeEach, expect, onTestFinished, test } from "vitest";
+import { startPGlite } from "../support/pglite.js";
 import { besideSource, filesOf } from "./pages.js";
 import { Mailer, Payments } from "./shop.js";
 
 const files = { ...filesOf("docs/waits.md"), ...filesOf("docs/testing.md") };
-const pglite = new PGlite();
+const pglite = await startPGlite();
 afterAll(() => pglite.close());
 
 let payments;

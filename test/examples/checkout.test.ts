@@ -1,4 +1,3 @@
-import { PGlite } from "@electric-sql/pglite";
 import { configure } from "behest";
 import { checkRollback } from "behest/testing";
 import { pgTransaction } from "behest/transactions";
@@ -8,8 +7,9 @@ import { Checkout } from "../../examples/checkout/checkout.js";
 import { describeStock, openShop } from "../../examples/checkout/database.js";
 import { GatewayBusy, testPayments } from "../../examples/checkout/payments.js";
 import { suppressed } from "../support/commands.js";
+import { startPGlite } from "../support/pglite.js";
 
-const db = new PGlite();
+const db = await startPGlite();
 afterAll(() => db.close());
 beforeEach(() => configure({ transaction: pgTransaction("db") }));
 

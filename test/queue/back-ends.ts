@@ -1,18 +1,18 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { fork } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createQueue } from "behest/queue";
-import { build } from "esbuild";
 import { afterAll, aroundEach, beforeAll, describe, vi } from "vitest";
 import { Pool } from "../../src/queue/servers/pglite-pool.js";
 import { History } from "../../src/queue/stored/history.js";
 import { lineOf } from "../../src/queue/stored/log.js";
+import { forkerOf } from "../support/bundles.js";
+import { startPGlite } from "../support/pglite.js";
 import { startPostgres } from "../support/postgres.js";
-import { hasProgram, ROOT } from "../support/programs.js";
+import { hasProgram } from "../support/programs.js";
 import { startRedis } from "../support/redis.js";
 import { commands, readDiary } from "./commands.js";
 
@@ -50,9 +50,8 @@ export function withCleanUps() {
   });
 }
 
-async function startPGlite() {
-  const { PGlite } = await import("@electric-sql/pglite");
-  const pglite = await PGlite.create();
+async function servePGlite() {
+  const pglite = await startPGlite();
   // Using a queue makes the tables, which BullMQ's own clients need too.
   const queue = createQueue({ name: "first", connection: { pglite }, commands: [] });
   await queue.job("none").finally(() => queue.close());
@@ -64,41 +63,29 @@ async function startPGlite() {
  * its own. With `pglite` that is one of them, where workers can only be in this process.
  */
 export function onEachBackEnd(suite, { pglite = false } = {}) {
-  const program = join(ROOT, `node_modules/.cache/behest-worker-${randomUUID()}.mjs`);
-  // Bundled, since workers are started by the dozen.
+  let forkWorker;
   beforeAll(async () => {
-    const external = ["bullmq", "pg", "ioredis"];
-    const entryPoints = [join(ROOT, "test/queue/worker.ts")];
-    await build({
-      entryPoints,
-      outfile: program,
-      bundle: true,
-      platform: "node",
-      format: "esm",
-      keepNames: true,
-      external,
-    });
-    return () => rmSync(program);
+    forkWorker = await forkerOf("test/queue/worker.ts");
   });
 
   const starters = {
     PostgreSQL: startPostgres,
     ...(HAS_REDIS && { Redis: startRedis }),
-    ...(pglite && { PGlite: startPGlite }),
+    ...(pglite && { PGlite: servePGlite }),
   };
   const { BACK_END } = process.env;
   describe.each(BACK_END ? [BACK_END] : Object.keys(starters))("on %s", (backEnd) => {
     let server;
     beforeAll(async () => {
-      server = await { PGlite: startPGlite, ...starters }[backEnd]();
+      server = await { PGlite: servePGlite, ...starters }[backEnd]();
     });
     afterAll(() => server.stop());
     withCleanUps();
-    suite((options) => open(server, program, options), backEnd);
+    suite((options) => open(server, forkWorker, options), backEnd);
   });
 }
 
-function open(server, program, options = {}) {
+function open(server, forkWorker, options = {}) {
   const { url, pglite } = server;
   const address = pglite ? { connection: { pglite } } : { url };
   const name = randomUUID();
@@ -135,8 +122,7 @@ function open(server, program, options = {}) {
   });
   const startWorker = (settings = {}) => {
     if (pglite) throw new Error("No other process can reach a PGlite");
-    const given = JSON.stringify({ name, url, lockDuration: 2000, ...settings });
-    const worker = fork(program, [given], { execArgv: [] });
+    const worker = forkWorker({ name, url, lockDuration: 2000, ...settings });
     workers.push(worker.on("message", (message) => errors.push(message)));
     return worker;
   };

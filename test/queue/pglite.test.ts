@@ -4,8 +4,9 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { PGlite } from "@electric-sql/pglite";
 import { createQueue } from "behest/queue";
-import { afterAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { command } from "../support/commands.js";
+import { startPGlite } from "../support/pglite.js";
 import { exec } from "../support/programs.js";
 import { afterwards, closedAfterwards, until, withCleanUps } from "./back-ends.js";
 import { Echo, readDiary } from "./commands.js";
@@ -48,9 +49,11 @@ test.concurrent.each(["@electric-sql/pglite", "pglite03"])(
 
 describe("on one PGlite", () => {
   let pglite;
+  beforeAll(async () => {
+    pglite = await startPGlite();
+  });
   afterAll(() => pglite?.closed === false && pglite.close());
   const open = (options) => {
-    pglite ??= new PGlite();
     const given = { name: randomUUID(), connection: { pglite }, commands: [Echo], ...options };
     return closedAfterwards(createQueue(given));
   };

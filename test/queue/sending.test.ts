@@ -1,17 +1,13 @@
-import { fork } from "node:child_process";
-import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { readFileSync, rmSync } from "node:fs";
-import { join } from "node:path";
+import { readFileSync } from "node:fs";
 import { configure, InvalidFault, Sequence } from "behest";
 import { waitFor } from "behest/waits";
-import { build } from "esbuild";
 import { beforeAll, beforeEach, expect, test } from "vitest";
 import { z } from "zod";
 import { MOST_UNTAKEN } from "../../src/queue/stored/inbox.js";
 import { lineOf } from "../../src/queue/stored/log.js";
+import { forkerOf } from "../support/bundles.js";
 import { command, sleep } from "../support/commands.js";
-import { ROOT } from "../support/programs.js";
 import { afterwards, bullmq, onEachBackEnd, until } from "./back-ends.js";
 import { A, B } from "./commands.js";
 import { plant } from "./planting.js";
@@ -27,20 +23,11 @@ import {
 } from "./sending/flows.js";
 import * as sample from "./sending/sample.js";
 
-const MORTAL = join(ROOT, `node_modules/.cache/behest-mortal-${randomUUID()}.mjs`);
 const PAYMENT = { paymentId: "p" };
 
+let forkMortal;
 beforeAll(async () => {
-  await build({
-    entryPoints: [join(ROOT, "test/queue/sending/mortal.ts")],
-    outfile: MORTAL,
-    bundle: true,
-    platform: "node",
-    format: "esm",
-    keepNames: true,
-    external: ["bullmq", "pg", "ioredis"],
-  });
-  return () => rmSync(MORTAL);
+  forkMortal = await forkerOf("test/queue/sending/mortal.ts");
 });
 
 /** By a queue's name and a method of BullMQ's: what runs in its place, and is given the real one. */
@@ -84,9 +71,7 @@ onEachBackEnd((open) => {
         });
       },
       mortal(role) {
-        const child = fork(MORTAL, [JSON.stringify({ name, url: server.url, role })], {
-          execArgv: [],
-        });
+        const child = forkMortal({ name, url: server.url, role });
         afterwards(() => child.kill("SIGKILL"));
         return child;
       },

@@ -1,10 +1,10 @@
-import { PGlite } from "@electric-sql/pglite";
 import { configure, failure, Sequence } from "behest";
 import { checkRollback, recordFixtures } from "behest/testing";
 import { pgTransaction } from "behest/transactions";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { command, Fails, sleep, suppressed } from "../support/commands.js";
+import { startPGlite } from "../support/pglite.js";
 import { scratch } from "../support/programs.js";
 import { filesIn } from "./recording.js";
 
@@ -164,7 +164,7 @@ test("the flow sees its input and output as in any other call", async () => {
 });
 
 test("a transaction undoes its own writes, but not those committed before a later step", async () => {
-  const db = new PGlite();
+  const db = await startPGlite();
   configure({ transaction: pgTransaction("db") });
   const prepare = async () => {
     await db.exec("drop table if exists notes; create table notes (n int)");

@@ -1,4 +1,3 @@
-import { PGlite } from "@electric-sql/pglite";
 import {
   drizzleTransaction,
   knexTransaction,
@@ -14,6 +13,7 @@ import { Kysely, MysqlDialect, PostgresDialect, sql } from "kysely";
 import mysql from "mysql2";
 import pg from "pg";
 import { PGlite as PGlite03 } from "pglite03";
+import { startPGlite } from "../support/pglite.js";
 
 // A driver has `open(url)`; `query(db, text)`, which takes the database or a transaction and gives
 // rows; and `within(db, work, level)`, which runs `work` in a transaction as a caller would.
@@ -41,9 +41,11 @@ async function pgClient(url, wrap) {
 /** One of each version serves all the tests, since it takes seconds to start. */
 const pglites = new Map();
 
-function pglite(Version, wrap) {
-  const client = pglites.get(Version) ?? new Version();
-  pglites.set(Version, client);
+const startPGlite03 = () => PGlite03.create();
+
+async function pglite(start, wrap) {
+  const client = pglites.get(start) ?? (await start());
+  pglites.set(start, client);
   return { db: wrap(client), borrowed: () => Number(client.isInTransaction()), close() {} };
 }
 
@@ -171,16 +173,16 @@ export const onPostgres = {
 const embedded = { embedded: true };
 
 export const onPglite = {
-  PGlite: single(Pg, () => pglite(PGlite, itself), embedded),
-  "PGlite 0.3": single(Pg, () => pglite(PGlite03, itself), embedded),
+  PGlite: single(Pg, () => pglite(startPGlite, itself), embedded),
+  "PGlite 0.3": single(Pg, () => pglite(startPGlite03, itself), embedded),
   "Drizzle on PGlite": single(
     OnDrizzle,
-    () => pglite(PGlite, (client) => drizzleOnPglite({ client })),
+    () => pglite(startPGlite, (client) => drizzleOnPglite({ client })),
     embedded,
   ),
   "Drizzle on PGlite 0.3": single(
     OnDrizzle,
-    () => pglite(PGlite03, (client) => drizzleOnPglite({ client })),
+    () => pglite(startPGlite03, (client) => drizzleOnPglite({ client })),
     embedded,
   ),
 };

@@ -1,37 +1,24 @@
-import { fork } from "node:child_process";
-import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { existsSync, rmSync } from "node:fs";
-import { join } from "node:path";
-import { build } from "esbuild";
+import { existsSync } from "node:fs";
 import pg from "pg";
 import { beforeAll, describe, test } from "vitest";
+import { forkerOf } from "../../support/bundles.js";
 import { startPostgres } from "../../support/postgres.js";
-import { ROOT } from "../../support/programs.js";
 import { afterwards, onEachBackEnd, until } from "../back-ends.js";
 import { commands, TopUp } from "./bank.js";
 
-const program = join(ROOT, `node_modules/.cache/behest-teller-${randomUUID()}.mjs`);
+let forkTeller;
 let database;
 let db;
 
 beforeAll(async () => {
-  [database] = await Promise.all([
+  [database, forkTeller] = await Promise.all([
     startPostgres(),
-    build({
-      entryPoints: [join(ROOT, "test/queue/commits/teller.ts")],
-      outfile: program,
-      bundle: true,
-      platform: "node",
-      format: "esm",
-      keepNames: true,
-      external: ["bullmq", "pg", "ioredis"],
-    }),
+    forkerOf("test/queue/commits/teller.ts"),
   ]);
   db = new pg.Pool({ connectionString: database.url }).on("error", () => {});
   await db.query("create table credits (id serial, account text)");
   return async () => {
-    rmSync(program);
     await db.end();
     await database.stop();
   };
@@ -46,7 +33,7 @@ onEachBackEnd((open) => {
     const job = isCall ? undefined : await queue.enqueue(TopUp, context);
     const start = (more) => {
       const given = { name, url: server.url, database: database.url, diary, ...more };
-      const teller = fork(program, [JSON.stringify(given)], { execArgv: [] });
+      const teller = forkTeller(given);
       afterwards(() => teller.kill("SIGKILL"));
       return teller.on("message", (message) => errors.push(message));
     };

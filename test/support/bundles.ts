@@ -1,0 +1,40 @@
+import { fork } from "node:child_process";
+import { copyFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { basename, join } from "node:path";
+import { build } from "esbuild";
+import { madeOnce } from "./made-once.js";
+import { ROOT } from "./programs.js";
+
+// Workers are started by the hundred, and would spend most of their lives finding their modules.
+
+const PEERS = ["bullmq", "pg", "ioredis"];
+const OPTIONS = { bundle: true, platform: "node", minifyWhitespace: true, logLevel: "error" };
+
+/** Each as one file, where the queue looks for it. */
+async function bundlePeers(folder) {
+  const { resolve } = createRequire(import.meta.url);
+  for (const name of PEERS) {
+    const outfile = join(folder, name, "index.js");
+    const external = [...PEERS, "pg-native", "msgpackr-extract"];
+    await build({ ...OPTIONS, entryPoints: [resolve(name)], outfile, external });
+  }
+  copyFileSync(resolve("ioredis/package.json"), join(folder, "ioredis/package.json"));
+}
+
+/** Gives a function that starts the program at `entry`, with its settings as JSON. */
+export async function forkerOf(entry) {
+  await madeOnce("node_modules", bundlePeers);
+  const folder = await madeOnce(basename(entry), (to) =>
+    build({
+      ...OPTIONS,
+      entryPoints: [join(ROOT, entry)],
+      outfile: join(to, "main.mjs"),
+      format: "esm",
+      keepNames: true,
+      external: PEERS,
+    }),
+  );
+  return (given) =>
+    fork(join(folder, "main.mjs"), [JSON.stringify(given)], { execArgv: [], env: {} });
+}
