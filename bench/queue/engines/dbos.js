@@ -12,8 +12,11 @@ export function define(perform) {
     }
     return total;
   }
-  DBOS.registerWorkflow(flow, { name: "flow" });
-  DBOS.registerWorkflow(async () => flow(1, await DBOS.recv("go")), { name: "waiting" });
+  // A process can register a name only once, and a producer needs none.
+  if (perform) {
+    DBOS.registerWorkflow(flow, { name: "flow" });
+    DBOS.registerWorkflow(async () => flow(1, await DBOS.recv("go")), { name: "waiting" });
+  }
 
   return {
     async work(systemDatabaseUrl, poll) {
