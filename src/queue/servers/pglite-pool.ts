@@ -1,5 +1,6 @@
 import { EventEmitter } from "node:events";
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { Line } from "./line.js";
 
 /** What the queue needs of a PGlite. */
 export interface PGlite {
@@ -33,17 +34,6 @@ export function queryOn(pglite: PGlite): Query {
       : (await pglite.exec(sql, AS_PG_READS)).at(-1);
     return { rows: result?.rows ?? [], rowCount: result?.affectedRows ?? null };
   };
-}
-
-/** Runs tasks one at a time, in the order given. */
-export class Line {
-  #last: Promise<unknown> = Promise.resolve();
-
-  join<Value>(task: () => Promise<Value>): Promise<Value> {
-    const done = this.#last.then(task);
-    this.#last = done.catch(() => undefined);
-    return done;
-  }
 }
 
 /**

@@ -1,7 +1,8 @@
 import type { ConnectionOptions } from "bullmq";
 import type { Driver, DriverSettings } from "./driver.js";
+import { Line } from "./line.js";
 import { type BullModule, loadBullMQ } from "./peers.js";
-import { checkIdle, Line, type PGlite, Pool, queryOn } from "./pglite-pool.js";
+import { checkIdle, type PGlite, Pool, queryOn } from "./pglite-pool.js";
 import { backendOn, sharedConnection, withPrefix } from "./postgres-backend.js";
 
 /** What the queues on one PGlite share. */

@@ -1,18 +1,20 @@
 import type { PostgresConnection, PostgresQueueBackend } from "bullmq";
 import type { BullModule } from "./peers.js";
+import { Appends } from "./postgres-appends.js";
 
 const OF_JOB = "job_log WHERE queue = $1 AND job_id = $2";
 const FIRST = `(SELECT idx FROM ${OF_JOB} ORDER BY idx LIMIT 1)`;
 const LAST = `(SELECT idx FROM ${OF_JOB} ORDER BY idx DESC LIMIT 1)`;
 
+// `OFFSET 0` has each part planned once, and read by the index. Planning is most of a read's cost.
 const linesBetween = (from: string, to: string, order: string): string => `
-  SELECT ${LAST} - ${FIRST} + 1 AS count, line.row
-  FROM (SELECT 1) AS one
-  LEFT JOIN (SELECT idx, row FROM ${OF_JOB} AND idx BETWEEN ${from} AND ${to}) AS line ON true
+  SELECT last - first + 1 AS count, line.row
+  FROM (SELECT ${FIRST} AS first, ${LAST} AS last OFFSET 0) AS ends
+  LEFT JOIN LATERAL (SELECT idx, row FROM ${OF_JOB} AND idx BETWEEN ${from} AND ${to} OFFSET 0) AS line ON true
   ORDER BY line.idx ${order}`;
 
-const OLDEST_FIRST = linesBetween(`${FIRST} + $3::bigint`, `${FIRST} + $4::bigint`, "ASC");
-const NEWEST_FIRST = linesBetween(`${LAST} - $4::bigint`, `${LAST} - $3::bigint`, "DESC");
+const OLDEST_FIRST = linesBetween("first + $3::bigint", "first + $4::bigint", "ASC");
+const NEWEST_FIRST = linesBetween("last - $4::bigint", "last - $3::bigint", "DESC");
 
 // Any stronger lock would hold up those who log a line, and could deadlock with them.
 const DELAYED = `delayed AS (
@@ -38,6 +40,8 @@ export function withSoundLogs(
     (await connection.pool.query(text, values)).rows as Row[];
 
   return class extends bullmq.PostgresQueueBackend {
+    readonly #appends = new Appends(this.queueName, rowsOf);
+
     /** BullMQ counts the whole log at each read, and may miss a line that comes between two queries. */
     override async getJobLogs(
       id: string,
@@ -53,8 +57,9 @@ export function withSoundLogs(
       return { logs: rows.flatMap(({ row }) => row ?? []), count: Number(rows[0]?.count) };
     }
 
-    override addLog(id: string, line: string, keepLogs?: number): Promise<number> {
-      return untilPlaced(() => super.addLog(id, line, keepLogs));
+    override async addLog(id: string, line: string, keepLogs?: number): Promise<number> {
+      const length = keepLogs ? undefined : await this.#appends.add(id, line);
+      return length ?? untilPlaced(() => super.addLog(id, line, keepLogs));
     }
 
     /** BullMQ takes no lock, so the slower of two could put back a job that has since been taken. */
