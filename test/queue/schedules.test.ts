@@ -86,8 +86,10 @@ onEachBackEnd((open) => {
       const { queue } = open();
       clockAt("2030-06-01T20:00Z");
       await queue.schedule("x", Echo, {}, { every: 86_400_000 });
-      vi.setSystemTime("2030-06-01T21:00Z");
+      // To the millisecond, which leaves the interval no offset.
+      const now = vi.spyOn(Date, "now").mockReturnValue(Date.parse("2030-06-01T21:00Z"));
       await queue.schedule("x", Echo, {}, { every: 60_000 });
+      now.mockRestore();
       const due = await pending(queue);
       expect(due).toHaveLength(2);
       vi.setSystemTime("2030-06-01T22:00:30Z");

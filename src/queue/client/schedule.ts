@@ -129,7 +129,9 @@ async function moveOn(
 /** A new interval starts now. BullMQ would go back to the old one's offset after a missed run. */
 function intervalFor(every: number, stored: Stored | undefined): RepeatOptions {
   if (!stored || stored.repeat.every === every) return { every };
-  const startDate = Date.now();
+  // BullMQ takes an offset of 0 for none, and a whole interval would skip a run.
+  const now = Date.now();
+  const startDate = now % every === 0 ? now + 1 : now;
   return { every, startDate, offset: startDate % every || every };
 }
 
