@@ -10,14 +10,17 @@ import { layer, type Services } from "../context/services.js";
 import { CommandState, type Execution } from "../execution/execution.js";
 import { caught, fromErrors, rejectionOf } from "../execution/faults.js";
 import { executionOf } from "../execution/hooks.js";
+import { OWN_ID } from "../execution/keys.js";
 import type { Placement } from "../execution/place.js";
 import { callerOf, start } from "../execution/start.js";
+import { exits, type TransactionAdapter } from "../policies/open-transaction.js";
 import { runningHere } from "./ambient.js";
 import type { Checked, Replacements } from "./call-types.js";
 import { BOOLEAN, checkOptions, listOf, OBJECT, type Rule, TEXT } from "./check-options.js";
 import type { Command } from "./command.js";
 import { configuredScope } from "./configuration.js";
 import { isCommandType, planOf } from "./definition.js";
+import { doubleOf } from "./doubles.js";
 import { MIDDLEWARE } from "./options.js";
 import type { CommandType, Middleware } from "./types.js";
 
@@ -29,7 +32,7 @@ export interface CallOptions<Pairs extends Replacements = Replacements> {
   services?: Partial<Services> | undefined;
   /** The steps to hold back. */
   skip?: readonly CommandType[] | undefined;
-  /** Pairs of classes. The second runs wherever the first would, as a step or through `this.child`. */
+  /** Pairs of classes. The second runs wherever the first would, as a step, through `this.child` or under `ambient`. */
   replace?: Checked<Pairs> | undefined;
   /** Middleware, inside the configured and around each class's own. */
   use?: readonly Middleware[] | undefined;
@@ -89,10 +92,12 @@ export function callClass(
     if (typeof type !== "function") {
       throw new TypeError("A command's call needs its class: write (context) => X.call(context)");
     }
-    const execution = instantiate(type, context);
-    return execution.activity.launched
-      ? call(execution, options)
-      : callHere(execution.caller, execution, options);
+    const here = options?.detached ? undefined : runningHere();
+    const double = here && doubleOf(here, type, true);
+    const execution = instantiate(double ?? type, context);
+    if (execution.activity.launched) return call(execution, options);
+    const placement = double ? { ...CALLED, standsFor: planOf(type) } : CALLED;
+    return callHere(execution.caller, execution, options, placement);
   } catch (error) {
     return Promise.reject(error);
   }
@@ -116,15 +121,21 @@ function callHere(
   user: Execution | undefined,
   execution: Execution,
   options: CallOptions | undefined,
+  placement = CALLED,
 ): Promise<Command> {
   const { workspace } = execution;
   if (options?.detached) {
     if (user) workspace.moveTo(copyOf(workspace.context));
+    const exit = exits.get(execution.scope.settings.transaction as TransactionAdapter);
+    if (exit) return exit(() => launch(execution, options));
+  } else if (user) {
+    execution.join(user, placement);
   } else {
-    const parent = user ?? runningHere();
-    if (parent) execution.join(parent, CALLED);
-    // Data of its own is checked as a root's is.
-    if (parent && !user) workspace.share(false);
+    const parent = runningHere();
+    // With data of its own it has the keys that it would have as a root, and is checked as one.
+    const id = options?.cmdId;
+    if (parent) execution.join(parent, id ? { ...placement, label: OWN_ID + id } : placement);
+    if (parent) workspace.share(false);
   }
   return launch(execution, options);
 }

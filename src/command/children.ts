@@ -11,6 +11,7 @@ import { type TransactionOptions, transactPart } from "../policies/transaction.j
 import { CALLED } from "./calling.js";
 import { checkOptions, type Rule } from "./check-options.js";
 import type { Command } from "./command.js";
+import { skips } from "./doubles.js";
 import { placeChild } from "./labels.js";
 import { TRANSACTION_RULES } from "./options.js";
 import {
@@ -21,7 +22,6 @@ import {
   inputFor,
   STEP_RULES,
   type StepSettings,
-  skips,
   spawn,
 } from "./steps.js";
 import type { CommandType } from "./types.js";

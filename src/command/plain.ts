@@ -38,6 +38,11 @@ export function toPlain(command: unknown): object {
   const { verdict } = outcome;
   if (!outcome.isFinal) throw new TypeError(`toPlain: ${plan.name} has not finished`);
   if (!verdict) {
+    if ([attempt.result].flat().some((each) => each instanceof Hooks)) {
+      throw new TypeError(
+        `toPlain: ${plan.name} returned a command: return its result, as run() does`,
+      );
+    }
     const output = plan.contract.ownOutput(attempt.output?.value ?? {}, workspace.context);
     if (output) return { status: "success", output, result: attempt.result };
     throw new TypeError(
@@ -45,7 +50,8 @@ export function toPlain(command: unknown): object {
     );
   }
 
-  const { status, reason, metadata } = verdict;
+  const { status, reason } = verdict;
+  const metadata = verdict.parsed ?? verdict.metadata;
   if (status === "noop") return { status, reason };
   if (status === "invalid" && (verdict.origin === execution || verdict.adopted)) {
     return { status, errors: attempt.hasErrors ? attempt.errors.messages : { base: [reason] } };

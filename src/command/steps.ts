@@ -5,7 +5,8 @@ import { isThenable } from "../execution/pending.js";
 import type { Placement } from "../execution/place.js";
 import { instantiate } from "./calling.js";
 import { BOOLEAN, either, FUNCTION, type Rule, TEXT } from "./check-options.js";
-import { derive, isCommandType, planOf, variantOf } from "./definition.js";
+import { isCommandType, planOf } from "./definition.js";
+import { doubleOf } from "./doubles.js";
 import type { StepKey } from "./labels.js";
 import type { CommandType } from "./types.js";
 
@@ -71,18 +72,6 @@ export async function admits(parent: Execution, conditions: Conditions): Promise
   return !(conditions.unless && (await ask(parent, conditions.unless)));
 }
 
-/** Holds a step back if the call option `skip` names its class, and tells whether it did. */
-export function skips(parent: Execution, type: CommandType): boolean {
-  const { skip } = parent.scope;
-  if (skip.length === 0) return false;
-  if (skip.includes(type)) {
-    parent.holdBack(type);
-    return true;
-  }
-  const [base] = variantOf(type) ?? [];
-  return !!base && skips(parent, base);
-}
-
 /** The values of a step's mapped `input`. */
 export function inputFor(
   parent: Execution,
@@ -100,19 +89,6 @@ export function inputFor(
 /** A branch of the parent's context for a step with a mapped `input` or a renamed `output`. */
 export function branchFor(parent: Execution, input?: Values, output?: Renames): Branch | undefined {
   return input || output ? Branch.of(parent.workspace.context, input, output) : undefined;
-}
-
-/** The class that the call option `replace` puts in the place of `type`, with the same `with`. */
-export function doubleOf(parent: Execution, type: CommandType): CommandType | undefined {
-  const { replace } = parent.scope;
-  if (!replace || replace.has(type)) return replace?.get(type) as CommandType | undefined;
-  const variant = variantOf(type);
-  const double = variant && doubleOf(parent, variant[0]);
-  // A double may run the real class that way.
-  for (let each: Execution | undefined = parent; double && each; each = each.place.parent) {
-    if (each.plan.type === double) return undefined;
-  }
-  return double && derive(double, variant[1]);
 }
 
 /** Makes a child that is ready to start: of `type`, or of the class that replaces it in this call. */

@@ -1,6 +1,7 @@
 import { checkOptions, type Rule } from "../command/check-options.js";
 import { isCommandType } from "../command/definition.js";
-import { ask, checkCommandType, SELECTOR, type Selector, skips } from "../command/steps.js";
+import { skips } from "../command/doubles.js";
+import { ask, checkCommandType, SELECTOR, type Selector } from "../command/steps.js";
 import type { CommandType } from "../command/types.js";
 import { holdsValues, kindOf } from "../context/context.js";
 import { defect, stopWith } from "../execution/faults.js";

@@ -1,4 +1,5 @@
-import { skips, spawn } from "../command/steps.js";
+import { skips } from "../command/doubles.js";
+import { spawn } from "../command/steps.js";
 import type { CommandType } from "../command/types.js";
 import type { Branch } from "../context/branch.js";
 import { stopParent } from "../execution/ending.js";

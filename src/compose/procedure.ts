@@ -1,6 +1,6 @@
 import { instantiate } from "../command/calling.js";
 import { Command } from "../command/command.js";
-import { doubleOf, skips } from "../command/steps.js";
+import { doubleOf, skips } from "../command/doubles.js";
 import type { CommandType } from "../command/types.js";
 import { kindOf } from "../context/context.js";
 import type { Execution } from "../execution/execution.js";

@@ -1,4 +1,5 @@
-import { admits, skips } from "../command/steps.js";
+import { skips } from "../command/doubles.js";
+import { admits } from "../command/steps.js";
 import type { Execution } from "../execution/execution.js";
 import { isStopped } from "../execution/faults.js";
 import { positionOf } from "./position.js";

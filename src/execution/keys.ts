@@ -18,9 +18,17 @@ export function cmdIdOf(execution: Execution): string {
   return execution.scope.cmdId ?? execution.place.run.id;
 }
 
+/** Starts the label of a call that has joined a run with a `cmdId` of its own, which follows. */
+export const OWN_ID = "@";
+
 /** The run's id, the command's place in it and, once its work has been undone, how often. */
-export function idempotencyKeyOf({ place, undo }: Execution): string {
-  return cmdIdOf(place.run.root) + place.keyPath + (undo.generation ? `~${undo.generation}` : "");
+export function idempotencyKeyOf(execution: Execution): string {
+  const { place, undo } = execution;
+  let top = execution;
+  while (top.place.parent && !top.place.placement.label?.startsWith(OWN_ID)) top = top.place.parent;
+  const id = top.place.placement.label?.slice(OWN_ID.length) ?? cmdIdOf(top);
+  const below = place.keyPath.slice(top.place.keyPath.length);
+  return id + below + (undo.generation ? `~${undo.generation}` : "");
 }
 
 /**

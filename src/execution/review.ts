@@ -92,10 +92,9 @@ async function declareBy(
   const metadata = verdict.said ?? verdict.metadata;
   let issues: readonly Issue[] | undefined;
   for (const contract of contracts) {
-    if (!contract) return void verdict.declare(verdict.metadata);
+    if (!contract) return void verdict.declare();
     const parsed = await contract.parseInput(copyOf(metadata ?? {}), false);
-    if (!parsed.issues)
-      return void verdict.declare({ ...verdict.metadata, ...(parsed.value as object) });
+    if (!parsed.issues) return void verdict.declare({ ...(parsed.value as object) });
     issues = parsed.issues;
   }
   return issues;

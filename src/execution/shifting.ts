@@ -33,7 +33,9 @@ export function checkShift(child: Execution): void {
       return;
     }
     const why = "has another input than when it used its idempotencyKey";
-    if (mapped.length > 0) suppress(parent, "execute", new Error(message(why)));
+    // The only child of its name has nobody to change places with, unless its input was picked for it.
+    if (mapped.length > 0 || prints.length > 1)
+      suppress(parent, "execute", new Error(message(why)));
   }
   while (prints.length < at) prints.push("");
   prints[at] = print;

@@ -20,6 +20,7 @@ type Details = Partial<
     Verdict,
     | "metadata"
     | "said"
+    | "parsed"
     | "cause"
     | "thrown"
     | "site"
@@ -50,6 +51,8 @@ class VerdictRecord {
   metadata: Metadata | undefined;
   /** The metadata before a schema parsed it. */
   said: Metadata | undefined;
+  /** What the schema gave, without the keys that it has dropped. */
+  parsed: Metadata | undefined;
   cause: unknown;
   /** The exception as it was thrown; `cause` may be its wrapper. */
   thrown: unknown;
@@ -99,9 +102,10 @@ class VerdictRecord {
     const isSame = status === this.status;
     const rethrow = isSame && this.rethrow !== "above" ? this.rethrow : undefined;
     const declared = isSame && this.declared;
-    const said = changes?.metadata ? undefined : this.said;
+    const { said, parsed }: Details = changes?.metadata ? {} : this;
     const details = {
       said,
+      parsed,
       via,
       metadata,
       cause,
@@ -130,11 +134,14 @@ class VerdictRecord {
     this.wrapped = true;
   }
 
-  declare(metadata: Metadata | undefined): void {
+  /** `parsed` is what the declaration's schema made of the metadata, if it has one. */
+  declare(parsed?: Metadata): void {
     this.declared = true;
     this.said ??= this.metadata;
-    this.metadata = metadata;
-    if (this.#fault) Reflect.set(this.#fault, "metadata", metadata);
+    if (!parsed) return;
+    this.parsed = parsed;
+    this.metadata = { ...this.metadata, ...parsed };
+    if (this.#fault) Reflect.set(this.#fault, "metadata", this.metadata);
   }
 
   disown(): void {

@@ -16,6 +16,9 @@ export type TransactionAdapter = (
   options: { nested: boolean; isolation?: Isolation | undefined },
 ) => Promise<unknown>;
 
+/** For an adapter that follows a transaction's code: how to run code that is no part of it. */
+export const exits = new WeakMap<TransactionAdapter, <Value>(work: () => Value) => Value>();
+
 /** What an adapter rejects with when it cannot roll back to its savepoint. */
 export class TransactionLost extends Error {
   constructor(cause?: unknown) {

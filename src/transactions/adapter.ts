@@ -1,7 +1,8 @@
 import type { Services } from "../context/services.js";
-import type { TransactionAdapter } from "../policies/open-transaction.js";
+import { exits, type TransactionAdapter } from "../policies/open-transaction.js";
 import type { Driver, Work } from "./driver.js";
 import { DriverSql, workAhead } from "./driver-sql.js";
+import { Gate } from "./gate.js";
 import { offerSql } from "./sql.js";
 import { Transactor } from "./transactor.js";
 
@@ -35,12 +36,13 @@ export function adapterFor<Database extends object>(
     const run: Work<Database> = (transaction) =>
       driver.run?.(transaction, inside) ?? inside(transaction);
     const transactor = new Transactor(driver, driver.dialect(database), isolation);
-    if (nested) return transactor.nest(database, run);
+    if (nested) return Gate.owningUp(() => transactor.nest(database, run));
     const waiting = workAhead.get(database);
     if (waiting) await waiting;
     const start: Work<Database> = (held) => transactor.start(held, run);
     return driver.hold?.(database, start) ?? start(database);
   };
   offerSql(adapter, (services) => new DriverSql(driver, databaseIn(services)));
+  exits.set(adapter, Gate.outside);
   return adapter;
 }

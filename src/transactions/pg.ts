@@ -6,8 +6,8 @@ import { cannotCommit } from "./errors.js";
 import { watchClient } from "./guard.js";
 
 interface Client {
-  /** PGlite 0.3 gives no `command`. */
-  query(sql: string): Promise<{ command?: string }>;
+  /** PGlite 0.3 gives no `command`, and a stub may give nothing. */
+  query(sql: string): Promise<{ command?: string } | undefined>;
 }
 
 interface Pool extends Client {
@@ -74,7 +74,7 @@ async function begin(client: Client, work: Work<Client>, isolation?: Isolation):
   try {
     await client.query(isolation ? `BEGIN ISOLATION LEVEL ${isolation}` : "BEGIN");
     await work(client);
-    if ((await client.query("COMMIT")).command === "ROLLBACK") cannotCommit();
+    if ((await client.query("COMMIT"))?.command === "ROLLBACK") cannotCommit();
   } catch (error) {
     await client.query("ROLLBACK").catch(() => broken.add(client));
     throw error;

@@ -3,6 +3,7 @@ import { configure, currentCommand, Sequence } from "behest";
 import { beforeEach, expect, test } from "vitest";
 import { z } from "zod";
 import { command, Fails, logged, sleep, suppressed } from "../support/commands.js";
+import { charging, flaky, provider } from "../support/shop.js";
 
 beforeEach(() => configure({ ambient: new AsyncLocalStorage() }));
 
@@ -91,4 +92,36 @@ test("middleware may let a command go on from another request's code", async () 
   const Limited = calling(command("Child")).with({ use: [oneAtATime] });
   const all = await Promise.all([Limited.call(), Limited.call()]);
   expect(all.map((each) => each.children.length)).toEqual([1, 1]);
+});
+
+test("a call with a cmdId has the keys that it would have as a root", async () => {
+  const payments = provider();
+  const Bill = Sequence.step(charging(payments));
+  const Monthly = calling(Bill, { cmdId: "bill:2026-03" });
+  await Bill.callOrThrow({}, { cmdId: "bill:2026-03" });
+  await Monthly.callOrThrow();
+  await Monthly.callOrThrow();
+  expect([payments.keys(), payments.standing()]).toEqual([["bill:2026-03/1"], ["ch1"]]);
+});
+
+test("those keys change once a retry around it has undone their work", async () => {
+  const payments = provider();
+  const Monthly = calling(charging(payments), { cmdId: "bill" });
+  const Retried = Sequence.with({ retry: { attempts: 2, delay: 0 } });
+  await Retried.step(Monthly).step(flaky()).callOrThrow();
+  expect([payments.keys(), payments.standing()]).toEqual([["bill", "bill~1"], ["ch2"]]);
+});
+
+test("replace catches a call that joins, unless its double makes it", async () => {
+  const { log, step } = logged();
+  const Real = step("real");
+  const Fake = step("fake");
+  const Spy = step("spy", () => Real.run());
+  const Calls = command("Calls", async ({ context }) => {
+    await Real.run({ own: 1 });
+    await Real.with({ timeout: 1000 }).run(context);
+  });
+  await Calls.callOrThrow({}, { replace: [[Real, Fake]] });
+  await Calls.callOrThrow({}, { replace: [[Real, Spy]] });
+  expect(log).toEqual(["fake", "fake", "real", "spy", "real", "spy"]);
 });

@@ -124,6 +124,17 @@ describe("a retried loop over whoever is unpaid", () => {
     const { reason } = await command("BillAll", body, { retry }).call();
     expect([reason, unpaid()]).toEqual([expect.stringContaining('"key"'), ["bob", "cy"]]);
   });
+
+  test("through the context, with an input that changes, it asks for keys", async () => {
+    const { Bill, unpaid } = billing();
+    const Named = Bill.with({ input: z.object({ name: z.string(), tries: z.number() }) });
+    const body = async ({ context, attempt }) => {
+      context.tries = attempt;
+      for (context.name of unpaid()) await Named.callOrThrow(context);
+    };
+    const { suppressedErrors } = await command("BillAll", body, { retry }).call();
+    expect(suppressedErrors[0].error.message).toContain('give the option "key"');
+  });
 });
 
 describe("a list that changes", () => {

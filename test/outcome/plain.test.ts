@@ -43,6 +43,21 @@ describe("toPlain", () => {
     expect((await plainOf(Sequence.step(SignUp(z.object({ id }))))).output).toEqual({});
   });
 
+  test("a failure's metadata has no key that its schema drops", async () => {
+    const metadata = { id: "7", hash: "x" };
+    const failures = { taken: z.object({ id }) };
+    const Taken = command("Taken", (self) => self.fail("taken", { metadata }), { failures });
+    for (const type of [Taken, Sequence.step(Taken)]) {
+      expect((await plainOf(type)).metadata).toStrictEqual({ id: 7 });
+      expect((await type.call()).metadata).toStrictEqual({ id: 7, hash: "x" });
+    }
+  });
+
+  test("a command is no result to send", async () => {
+    const Returns = command("Returns", () => SignUp().call());
+    await expect(plainOf(Returns)).rejects.toThrow("Returns returned a command");
+  });
+
   test("an error says nothing more, and a noop its reason", async () => {
     const broken = throwing(new Error("password authentication failed"));
     expect(await plainOf(broken)).toStrictEqual({ status: "error" });

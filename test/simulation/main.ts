@@ -34,11 +34,10 @@ async function search(kind, from, count) {
   let done = 0;
   while (done < count && wrong.length < 50) {
     const run = await kind.run(from + done++);
-    if (run.problems.length > 0) wrong.push(run);
+    if (run.problems.length > 0 && wrong.push(run)) console.log(`${run.seed}: ${run.problems[0]}`);
     if (done % (kind.count / 10) === 0) console.log(`${done} ${kind.name}, ${wrong.length} wrong`);
   }
   console.log(`${done - wrong.length} passed, ${wrong.length} failed`);
-  if (wrong.length > 0) console.log(`Wrong seeds: ${wrong.map(({ seed }) => seed).join(" ")}\n`);
   return wrong.sort((first, second) => accountOf(first).length - accountOf(second).length)[0];
 }
 

@@ -1,6 +1,6 @@
-import { expect, test } from "vitest";
+import { beforeEach, describe, expect, test, vi } from "vitest";
 import { sleep } from "../support/commands.js";
-import { worldOf } from "./world.js";
+import { Atomic, worldOf } from "./world.js";
 
 /** Other requests, on the one connection that a transaction has. */
 export function neighbours(driver, url, { isBare }) {
@@ -9,7 +9,7 @@ export function neighbours(driver, url, { isBare }) {
   const writes = (text, then) => world.writes(text, then, { transactional: true });
 
   /** Calls `meanwhile` from outside, once the transaction has written. */
-  async function beside(meanwhile, then) {
+  async function beside(meanwhile, then, around = (Step) => Step) {
     let tell;
     const other = new Promise((resolve) => {
       tell = resolve;
@@ -19,7 +19,7 @@ export function neighbours(driver, url, { isBare }) {
       await sleep(20);
       return then(self, other);
     };
-    const [done] = await Promise.all([writes("own", body).call(), other]);
+    const [done] = await Promise.all([around(writes("own", body)).call(), other]);
     return done;
   }
 
@@ -57,14 +57,52 @@ export function neighbours(driver, url, { isBare }) {
     expect([await notes(), world.suppressed]).toEqual([[], []]);
   });
 
-  test("a statement that it waits for is let in, and a rollback says so", async () => {
-    const done = await beside(
-      () => insert(world.db, "awaited"),
-      (self, other) => other.then(() => self.fail()),
+  test("a detached write waits for it, and outlasts its rollback", async () => {
+    let audit;
+    await writes("own", async (self) => {
+      audit = world.writes("audit").run({}, { detached: true });
+      await sleep(20);
+      self.fail();
+    }).call();
+    await audit;
+    expect(await notes()).toEqual(["audit"]);
+  });
+
+  /** Waits for another request's statement, with the clock running fast. */
+  async function outwait(other) {
+    await vi.advanceTimersByTimeAsync(60_000);
+    return other;
+  }
+
+  describe("a statement that it waits for is let in", () => {
+    beforeEach(
+      () =>
+        void vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"], shouldAdvanceTime: true }),
     );
-    expect([done.status, await notes()]).toEqual(["failure", []]);
-    expect(world.suppressed.map(({ error }) => error.message)).toEqual([
-      expect.stringContaining("their writes have been rolled back with it"),
-    ]);
+
+    test("a read, with no more said", async () => {
+      const done = await beside(
+        () => notes(),
+        (self, other) => outwait(other).then((seen) => self.fail(`${seen}`)),
+      );
+      expect([done.reason, world.suppressed]).toEqual(["own", []]);
+    });
+
+    test.each(["transaction", "savepoint"])(
+      "a write, and a %s that drops it says so",
+      async (kind) => {
+        const around = (Step) =>
+          kind === "savepoint" ? Atomic.step(Step, { optional: true }) : Step;
+        await beside(
+          () => insert(world.db, "awaited"),
+          (self, other) => outwait(other).then(() => self.fail()),
+          around,
+        );
+        expect([await notes(), world.suppressed.map(({ error }) => error.message)]).toEqual([
+          [],
+          [expect.stringContaining("have been rolled back with it")],
+        ]);
+      },
+    );
   });
 }

@@ -26,6 +26,7 @@ test.each([
   ["gives a row that ends in an empty text", () => ({ rows: [{ id: 1, note: "" }] })],
   ["says yes to everything", () => ({ rows: [{ paid: "yes" }] })],
   ["gives no row", () => ({ rows: [] })],
+  ["gives nothing", () => undefined],
   ["knows only its own statements", (text) => (KNOWN.includes(text) ? {} : JSON.parse(text))],
   ["is frozen", () => ({ rows: [] }), Object.freeze],
 ])("a stub that %s commits and rolls back", async (_, answer, finish = (stub) => stub) => {

@@ -1,7 +1,7 @@
 import { instantiate } from "../../command/calling.js";
 import { Command } from "../../command/command.js";
 import { nameOf, planOf } from "../../command/definition.js";
-import { doubleOf } from "../../command/steps.js";
+import { doubleOf } from "../../command/doubles.js";
 import type { CommandType } from "../../command/types.js";
 import { positionOf } from "../../compose/position.js";
 import { isLoopAt, stagesOf } from "../../compose/stage.js";
