@@ -30,8 +30,8 @@ export interface Journal {
   starting(execution: Execution): Pending;
   /** Its first try is about to. The journal may finish its work in the place of that. */
   executing?(execution: Execution): Pending;
-  /** Its outermost transaction is about to commit. This alone may reject, and so stop that. */
-  committing?(execution: Execution): Promise<void>;
+  /** A transaction that `holds` its work is about to commit. This alone may reject, and so stop that. */
+  committing?(execution: Execution, holds: "all" | "part"): Promise<void>;
   /** A try is over, or it will have none. The steps that another process began under it must end. */
   tried?(execution: Execution): Pending;
   /** Its last try is over. */

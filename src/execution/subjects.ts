@@ -182,8 +182,8 @@ export class TransactedCommand extends SubjectCommand implements Transacted {
     this.execution.attempt.afterSuccess(effect);
   }
 
-  beforeCommit(): Pending {
-    return this.execution.place.run.journal?.committing?.(this.execution);
+  beforeCommit(holds: "all" | "part"): Pending {
+    return this.execution.place.run.journal?.committing?.(this.execution, holds);
   }
 
   mark(): () => Pending {

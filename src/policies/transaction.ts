@@ -33,8 +33,8 @@ export interface Transacted extends Subject {
   reject(reason: string): Error;
   /** Runs `effect` once the command has ended in success, before its closing hooks. */
   afterSuccess(effect: () => unknown): void;
-  /** The last moment before its outermost transaction commits. A rejection rolls that back. */
-  beforeCommit(): Promise<unknown> | undefined;
+  /** The last moment before an outermost transaction commits its work. A rejection rolls that back. */
+  beforeCommit(holds: "all" | "part"): Promise<unknown> | undefined;
   /** Gives a function that rolls back what the command finishes from now on. */
   mark(): () => unknown;
 }
@@ -48,7 +48,7 @@ export function transactional({
     const effects = await transact(subject, isolation, async ({ outer }) => {
       await next();
       if (requireResult && !subject.verdict && !subject.returnedResult) throw plainValue(subject);
-      if (!outer && !subject.verdict) await subject.beforeCommit();
+      if (!outer && !subject.verdict) await subject.beforeCommit("all");
       return !subject.verdict;
     });
     // Left until the outcome is final, so that a slow effect cannot time out what is committed.
@@ -82,6 +82,7 @@ export async function transactPart<Value>(
     await transaction.idle();
     if (subject.verdict !== standing) throw subject.fault;
     if (requireResult && !isResult(value)) throw plainValue(subject);
+    if (!transaction.outer && !isFailure(value)) await subject.beforeCommit("part");
     return !isFailure(value);
   });
   for (const effect of effects) await effect.run();

@@ -91,6 +91,13 @@ tellStories({
     "failure",
     0,
   ),
+  "a job does not run on a loop whose list has another name": waitsForItsOwnCode(
+    before.RenamesList,
+    "ship",
+    {},
+    "success",
+    1,
+  ),
 
   "a job goes on with the earlier version that fits": goesOn(before.KeptAsEarlier, ["ship"]),
   "a job gains a later step": goesOn(before.GainsLastStep, ["ship", "mail"]),

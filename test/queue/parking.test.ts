@@ -41,7 +41,20 @@ class Slow extends Sequence.step(Check).step(Save).step(Charge) {}
 class Timed extends Slow.with({ timeout: 2000 }) {}
 class TimedOrder extends Order.with({ timeout: 2500 }) {}
 
-const flows = { Order, Together, Ship, Timed, TimedOrder };
+/** It has no field until its hook has run. */
+class Remembers extends Command.with({
+  retry: { attempts: 3, delay: PARKS, jitter: false, factor: 1 },
+}) {
+  onBeforeExecution() {
+    this.carrier = "post";
+  }
+
+  execute() {
+    return act(this, "ship", { carrier: this.carrier });
+  }
+}
+
+const flows = { Remembers, Order, Together, Ship, Timed, TimedOrder };
 
 onEachBackEnd((open) => {
   async function begin(Flow, data, lockDuration = LOCK) {
@@ -77,6 +90,13 @@ onEachBackEnd((open) => {
       expect(entries("middleware").map(({ status }) => status)).toEqual(["noop", "success"]);
     },
   );
+
+  test.concurrent("a field outlasts a second park", async () => {
+    const { job, entries } = await begin(Remembers, { script: { ship: ["throw", "throw"] } });
+
+    expect((await job.outcome()).status).toBe("success");
+    expect(entries("ship").map(({ carrier }) => carrier)).toEqual(["post", "post", "post"]);
+  });
 
   test.concurrent("a park lets a parallel step finish, once", async () => {
     const script = { ship: ["throw"], charge: [300] };

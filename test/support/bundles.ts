@@ -1,5 +1,5 @@
 import { fork } from "node:child_process";
-import { copyFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { basename, join } from "node:path";
 import { build } from "esbuild";
@@ -13,13 +13,14 @@ const OPTIONS = { bundle: true, platform: "node", minifyWhitespace: true, logLev
 
 /** Each as one file, where the queue looks for it. */
 async function bundlePeers(folder) {
-  const { resolve } = createRequire(import.meta.url);
+  const require = createRequire(import.meta.url);
   for (const name of PEERS) {
     const outfile = join(folder, name, "index.js");
     const external = [...PEERS, "pg-native", "msgpackr-extract"];
-    await build({ ...OPTIONS, entryPoints: [resolve(name)], outfile, external });
+    await build({ ...OPTIONS, entryPoints: [require.resolve(name)], outfile, external });
   }
-  copyFileSync(resolve("ioredis/package.json"), join(folder, "ioredis/package.json"));
+  const { version } = require("ioredis/package.json");
+  writeFileSync(join(folder, "ioredis/package.json"), JSON.stringify({ version }));
 }
 
 /** Gives a function that starts the program at `entry`, with its settings as JSON. */

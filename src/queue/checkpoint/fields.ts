@@ -9,8 +9,8 @@ const constructed = new WeakMap<Execution, Map<string, string>>();
 
 /** Notes the fields of a command that has run none of its code. */
 export function noteFields(execution: Execution): void {
+  if (constructed.has(execution)) return;
   const fields = Object.entries(execution.command);
-  if (fields.length === 0 || constructed.has(execution)) return;
   constructed.set(execution, new Map(fields.map(([name, value]) => [name, printOf(value)])));
 }
 

@@ -83,8 +83,10 @@ export class JobJournal implements Journal {
     return this.#steps.executing(execution);
   }
 
-  committing(execution: Execution): Promise<void> {
-    return this.#steps.committing(execution);
+  committing(execution: Execution, holds: "all" | "part"): Promise<void> {
+    return holds === "all"
+      ? this.#steps.committing(execution)
+      : this.#steps.committingPart(execution);
   }
 
   tried(execution: Execution): Pending {

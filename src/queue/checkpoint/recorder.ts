@@ -145,10 +145,11 @@ export class Recorder {
   committing(
     execution: Execution,
     about: Omit<SavedCommit, "finished"> | undefined,
+    hasKey = isKeyed(execution),
   ): { capture: Capture; commit: SavedCommit | undefined } {
     const capture = this.#capture(true, about !== undefined);
     const saved = Object.assign(this.#begin(capture, execution), {
-      cutOff: isKeyed(execution) ? "committing" : "committingWithNoKey",
+      cutOff: hasKey ? "committing" : "committingWithNoKey",
       unsure: true,
     });
     delete saved.databaseUndone;

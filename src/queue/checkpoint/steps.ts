@@ -10,7 +10,7 @@ import { Commits, commitsItself } from "./commits.js";
 import { cutOffBehind, shield } from "./cut-off.js";
 import type { JobInput } from "./host.js";
 import type { JobJournal } from "./journal.js";
-import { isCheckpointed, isLive, isUnit } from "./places.js";
+import { isCheckpointed, isLive, isUnit, unitOf } from "./places.js";
 import type { Records } from "./records.js";
 
 /** How long a job of an earlier format has to reach the step that was cut off. */
@@ -27,7 +27,9 @@ export class Steps {
   readonly #earlier = new Map<string, Execution>();
   /** The key of each step's last commit, if what it did could be stored. */
   readonly #committing = new WeakMap<Execution, string | undefined>();
-  /** What had been started under each of those, for the next try to roll back if it ends badly. */
+  /** The tries that have committed a part of their work with no key. */
+  readonly #unrepeatable = new WeakSet<object>();
+  /** What had been started under each unit that starts again, for the next try to roll back if it ends badly. */
   readonly #leftBehind = new Map<string, Execution[]>();
   readonly #shields = new Map<Execution, () => void>();
   /** Earlier formats did not say which steps had begun: it is those that now start first. */
@@ -85,8 +87,10 @@ export class Steps {
       earlier.undo.become("shared");
     }
     if (execution.undo.cutOff === "committingWithNoKey") {
-      const why =
-        "its worker died as it committed, and it uses no idempotencyKey. Give the queue a commitTable";
+      const advice = this.records.host.commitMarks
+        ? "Make it transactional"
+        : "Give the queue a commitTable";
+      const why = `its worker died as it committed, and it uses no idempotencyKey. ${advice}`;
       refuse(execution, `${execution.plan.name} was not run again: ${why}`);
       return void this.#mark(execution);
     }
@@ -116,10 +120,23 @@ export class Steps {
     this.#committing.set(execution, commit?.key);
     journal.add(recorded.capture, false, commit && { commit }, isRoot || undefined);
     await records.flush();
-    if (journal.lost)
-      throw new Error(`${execution.plan.name} has lost its job, and must not commit`);
+    this.#refuseIfLost(execution);
     if (isRoot && journal.stops(execution)) return;
     if (commit) await commitMarks?.mark(execution.services, commit.key);
+  }
+
+  /**
+   * `this.transaction` is about to commit. Code cannot go on from the middle, so a mark would not
+   * help: where steps are to commit once, the unit is in doubt from here until it ends.
+   */
+  async committingPart(execution: Execution): Promise<void> {
+    const { journal, records } = this;
+    const unit = records.host.commitMarks && isLive(execution) && unitOf(execution);
+    if (!unit) return;
+    if (!execution.undo.readKey) this.#unrepeatable.add(unit.attempt);
+    const isKeyed = !this.#unrepeatable.has(unit.attempt);
+    await journal.append(journal.recorder.committing(unit, undefined, isKeyed).capture, false);
+    this.#refuseIfLost(execution);
   }
 
   /** Its last try is over. */
@@ -170,6 +187,10 @@ export class Steps {
     if (!key || (isUnit(execution) && records.host.commitMarks)) return undefined;
     const capture = journal.recorder.committed(execution, isUnit(execution));
     return journal.append(capture, false, { committed: [key] });
+  }
+
+  #refuseIfLost({ plan }: Execution): void {
+    if (this.journal.lost) throw new Error(`${plan.name} has lost its job, and must not commit`);
   }
 
   #inherit(execution: Execution): void {

@@ -16,6 +16,9 @@ import type { Records } from "./records.js";
 // A job is tied to the stages that it has begun. A stage's place is a path of numbers such as
 // `/2.1/3`, in which all the items of a loop are one. Places and signatures are stored.
 
+/** After a loop's place, it stands for the key under which the loop collects. */
+const LIST = ">";
+
 /** Stores each stage of a run once, when it is begun. */
 export class Ties {
   readonly #tied: Set<string>;
@@ -43,6 +46,7 @@ export class Ties {
     const number = this.#numbersIn(sequence)?.[at] ?? at + 1;
     const identity = identitiesOf(all)[at] as string;
     this.#add([`${place}/${at + 1}`, signatureOf(stage), `${keyPlace}/${number}`, identity]);
+    if (stage.kind === "each") this.#add([`${place}/${at + 1}${LIST}`, digestOf([stage.collect])]);
   }
 
   /** In a job that has started anew on other steps, gives a sequence the numbers for its keys. */
@@ -131,11 +135,12 @@ export function fits(type: CommandType, begun: Stages["begun"]): boolean {
 function signatureAt(root: CommandType, place: string): string | undefined {
   let type: CommandType | undefined = root;
   let stage: Stage | undefined;
-  for (const part of place.split("/").slice(1)) {
+  for (const part of place.replace(LIST, "").split("/").slice(1)) {
     const [number = 0, member = 1] = part.split(".").map(Number);
     stage = type && stagesOf(type)?.[number - 1];
     type = stage?.typeOf(member);
   }
+  if (place.endsWith(LIST)) return digestOf([stage?.collect]);
   return place ? stage && signatureOf(stage) : digestOf(shapeOf(root));
 }
 

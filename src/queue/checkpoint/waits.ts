@@ -54,9 +54,11 @@ export class Waits {
     const { place, undo, attempt, plan } = execution;
     const key = `${place.keyPath}~${undo.generation}`;
     const by = `${place.index}.${attempt.number}`;
-    const known = this.#states.get(key);
+    const kind = waitOf(plan.type)?.kind;
+    // A deploy may have put a sleep in the place of an event, under the same name.
+    const known = [this.#states.get(key)].find((state) => state?.kind === kind);
     if (known?.event !== undefined) return this.#give(execution, known.event);
-    if (known?.isOver && (waitOf(plan.type)?.kind === "sleep" || known.by === by)) return undefined;
+    if (known?.isOver && (kind === "sleep" || known.by === by)) return undefined;
 
     checkPlace(execution);
     const state = known && !known.isOver ? { ...known, by } : await this.#begin(execution, by);

@@ -41,4 +41,22 @@ export class Receipt extends Command {
 
 export class TopUp extends Sequence.step(Charge).step(Credit) {}
 
-export const commands = [TopUp, Receipt];
+export class CreditInPart extends Command {
+  async execute() {
+    const { account, isKeyed } = this.context;
+    const key = isKeyed ? this.idempotencyKey : null;
+    const insert = "insert into credits (account, key) values ($1, $2) on conflict do nothing";
+    await this.transaction(({ db }) => db.query(insert, [account, key]));
+  }
+}
+
+class CallsCredit extends Command {
+  async execute() {
+    await this.step(CreditInPart);
+  }
+}
+
+export class InPart extends Sequence.step(Charge).step(CreditInPart) {}
+export class InChild extends Sequence.step(Charge).step(CallsCredit) {}
+
+export const commands = [TopUp, Receipt, InPart, InChild, CreditInPart];

@@ -5,7 +5,7 @@ import { beforeAll, describe, test } from "vitest";
 import { forkerOf } from "../../support/bundles.js";
 import { startPostgres } from "../../support/postgres.js";
 import { afterwards, onEachBackEnd, until } from "../back-ends.js";
-import { commands, TopUp } from "./bank.js";
+import { CreditInPart, commands, InChild, InPart, TopUp } from "./bank.js";
 
 let forkTeller;
 let database;
@@ -17,7 +17,7 @@ beforeAll(async () => {
     forkerOf("test/queue/commits/teller.ts"),
   ]);
   db = new pg.Pool({ connectionString: database.url }).on("error", () => {});
-  await db.query("create table credits (id serial, account text)");
+  await db.query("create table credits (id serial, account text, key text unique)");
   return async () => {
     await db.end();
     await database.stop();
@@ -26,11 +26,11 @@ beforeAll(async () => {
 
 onEachBackEnd((open) => {
   /** Starts a process that is to be struck. Another worker goes on after it. */
-  async function struck(fate, { sendsReceipt = false, isCall = false } = {}) {
+  async function struck(fate, { Flow = TopUp, isCall = false, ...data } = {}) {
     const world = open({ commands });
     const { name, server, diary, queue, errors } = world;
-    const context = { account: name, diary, sendsReceipt };
-    const job = isCall ? undefined : await queue.enqueue(TopUp, context);
+    const context = { account: name, diary, ...data };
+    const job = isCall ? undefined : await queue.enqueue(Flow, context);
     const start = (more) => {
       const given = { name, url: server.url, database: database.url, diary, ...more };
       const teller = forkTeller(given);
@@ -70,6 +70,24 @@ onEachBackEnd((open) => {
         victim.kill("SIGTERM");
         await once(victim, "exit");
         expect([await credits(), events()]).toEqual([[context.creditId], "charge"]);
+      },
+    );
+
+    test.for([
+      [InPart, false, "stuck"],
+      [InChild, false, "stuck"],
+      [CreditInPart, false, "stuck"],
+      [InPart, true, "finished"],
+    ])(
+      "this.transaction does not commit twice (%#)",
+      async ([Flow, isKeyed, state], { expect }) => {
+        const { job, credits } = await struck({ at: "after COMMIT" }, { Flow, isKeyed });
+        const { status } = await job.outcome();
+        expect([(await job.status()).state, status, (await credits()).length]).toEqual([
+          state,
+          isKeyed ? "success" : "error",
+          1,
+        ]);
       },
     );
 

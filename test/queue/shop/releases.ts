@@ -8,6 +8,7 @@ const order = Sequence.step(Charge).step(Ship);
 const checkedOrder = Sequence.step(Check).step(Charge).step(Ship);
 const chargedAs = (chargeId) => Sequence.step(Charge, { output: { chargeId } }).step(Ship);
 const chargedUnder = (key) => Sequence.step(Charge, { key }).step(Ship);
+const collectedAs = (collect) => Sequence.each(Charge, { inputs: () => [{}], collect }).step(Ship);
 const taking = (shape) =>
   Sequence.with({ input: z.object(shape) })
     .step(Check)
@@ -23,6 +24,7 @@ const changes = {
   LosesLastStep: [order.step(Mail), order],
   SwapsNextStep: [order, Sequence.step(Charge).step(Mail)],
   RenamesOutput: [chargedAs("depositId"), chargedAs("paymentId")],
+  RenamesList: [collectedAs("deposits"), collectedAs("payments")],
   ChangesKey: [chargedUnder("deposit"), chargedUnder("payment")],
   SwapsSteps: [Sequence.step(Save).step(Ship), order],
   GainsDefault: [taking({}), taking({ currency: z.string().default("EUR") })],

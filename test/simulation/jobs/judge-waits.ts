@@ -28,11 +28,17 @@ function faultsOfEvent(event, watch, outcome) {
   const takings = watch.takingsOf(event);
   const firm = takings.find(isFirm);
   const isUnclaimed = unclaimedIn(outcome, watch).includes(watch.events.indexOf(event));
-  if (takings.length === 0 && !isUnclaimed) return [`${event.label} is lost`];
-  // A death or a timeout in a wait's hook keeps the wait from its end.
-  const isCutOff = ({ item, deaths, isThroughHook }) =>
-    (deaths < watch.world.deaths || !isThroughHook) &&
-    watch.waits.find((each) => each.item === item).node.isWatched;
+  // A wait that was cut off may hold one that it has not yet seen, and then the job is stuck on it.
+  const isHeld = outcome.suppressedErrors.some(
+    ({ command, error }) => command === event.name && /was cut off/.test(error.message),
+  );
+  if (takings.length === 0 && !isUnclaimed && !isHeld) return [`${event.label} is lost`];
+  // A death or a timeout in a wait's hook or middleware keeps the wait from its end.
+  const isCutOff = ({ item, deaths, isThroughHook }) => {
+    const { isWatched, isWrapped } = watch.waits.find((each) => each.item === item).node;
+    if (isWrapped && /timed out/.test(outcome.reason)) return true;
+    return isWatched && (deaths < watch.world.deaths || !isThroughHook);
+  };
   if (firm && isUnclaimed && !takings.filter(isFirm).every(isCutOff))
     return [`${event.label} is unclaimed, and ${firm.item} took it`];
   const other = firm && takings.find(({ item, order }) => order > firm.order && item !== firm.item);
@@ -86,7 +92,12 @@ function sequelFault(sighting, { wait, before, watch }) {
     case "begins": {
       // It may have timed out unseen, as its worker died.
       const wasOver = before.deadline <= sighting.at || between(watch.wakes, before, sighting)[0];
-      const mayBeAnew = wasOver && deaths > before.deaths && retries > before.retries;
+      // Or as its `timeout` passed, which then is the fault that it shows.
+      const stops = between(watch.of(wait.item, "is stopped"), before, sighting);
+      const isOverUnseen = ({ at, order }) =>
+        at >= before.deadline || between(watch.wakes, before, { order }).length > 0;
+      const mayBeAnew =
+        (wasOver && deaths > before.deaths && retries > before.retries) || stops.some(isOverUnseen);
       const hadTime = before.deadline > before.at;
       return what === "begins" && hadTime && !mayBeAnew && "has its time set again";
     }
@@ -128,7 +139,7 @@ function orderFault(sighting, { wait, watch, begun }) {
   const wake = begun && between(watch.wakes, begun, sighting)[0];
   const isDue = (event) =>
     taken
-      ? event.order < taken.order
+      ? event.order < taken.order && !(event.sentAt > begun?.deadline)
       : event.order < (wake ?? sighting).order && event.at < begun?.deadline;
   const hadRival = (event) =>
     watch.takingsOf(event).some(({ item, order }) => {
