@@ -128,7 +128,8 @@ export class JobJournal implements Journal {
     this.#steps.endGrace();
     const { cancellation } = this.parking;
     if (cancellation.aborted) root.cancellable().abort(cancellation.reason);
-    return isStopped(root);
+    // An attempt that has succeeded counts, even past its time.
+    return cancellation.aborted || this.lost ? isStopped(root) : root.outcome.verdict !== undefined;
   }
 
   entering(sequence: Execution): void {

@@ -102,7 +102,7 @@ export class Parking {
     if (!this.mustHandOver) return undefined;
     this.#sweep();
     return this.records.flush().then(() => {
-      if (!this.mustHandOver || isStopped(sequence) || isAtEnd(sequence)) return;
+      if (!this.mustHandOver || isAtEnd(sequence) || isStopped(sequence)) return;
       this.wakeBy(0);
       suspend(sequence, `${sequence.plan.name} is handed over to another worker`);
     });

@@ -66,14 +66,16 @@ export async function runSaved(input: JobInput, host: JobHost, intent: Intent): 
     if (startsLater) return again();
     // A command runs once, so a root that has just been undone starts again in the next turn.
     if (checkpoint.root?.running && root.activity.ended) return { kind: "paused", delay: 0 };
-    if (root.activity.ended || journal.lost) return undefined;
+    if (journal.lost) return undefined;
 
-    const isUnstarted = host.cancellation.aborted && !checkpoint.root && !interrupted;
-    const running = mayRun && !isUnstarted ? launch(root) : endWithoutRunning(root);
-    // It rejects only under `rethrow`, and the outcome holds that exception too.
-    await running.catch(() => undefined);
-    if (root.isSuspended) await journal.parking.outwaitLateWork();
-    // What a dead worker had left running past its timeout is for no success to keep.
+    if (!root.activity.ended) {
+      const isUnstarted = host.cancellation.aborted && !checkpoint.root && !interrupted;
+      const running = mayRun && !isUnstarted ? launch(root) : endWithoutRunning(root);
+      // It rejects only under `rethrow`, and the outcome holds that exception too.
+      await running.catch(() => undefined);
+      if (root.isSuspended) await journal.parking.outwaitLateWork();
+    }
+    // What another worker had left running past its timeout is for no ending to keep.
     const isLate = ({ place }: Execution): boolean => !!checkpoint.commands.get(place.index)?.late;
     const late =
       checkpoint.root && !root.isSuspended ? root.place.run.executions.filter(isLate) : [];

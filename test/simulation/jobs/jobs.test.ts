@@ -71,6 +71,9 @@ test.each([
   ],
   ["an event whose wait a death kept from ending is unclaimed", 530, /No wait took/],
   ["a late try is not undone under a later one that succeeded", 30137, /ends success$/],
+  ["a stuck job's work is not lost to a late try that shares its key", 21940, /retryUndos/],
+  ["a hand-over after a sequence's last step does not time it out", 20340, /told to close/],
+  ["a job that has told a sender of its end is not tried again", 29439, /gives ended/],
 ])("%s", async (_, seed, sign) => {
   const run = await simulateJob(seed);
   expect(run.problems, accountOf(run)).toEqual([]);

@@ -35,8 +35,8 @@ function faultsOfEvent(event, watch, outcome) {
   if (takings.length === 0 && !isUnclaimed && !isHeld) return [`${event.label} is lost`];
   // A death or a timeout in a wait's hook or middleware keeps the wait from its end.
   const isCutOff = ({ item, deaths, isThroughHook }) => {
-    const { isWatched, isWrapped } = watch.waits.find((each) => each.item === item).node;
-    if (isWrapped && /timed out/.test(outcome.reason)) return true;
+    const { isWatched, isWrapped, timeout } = watch.waits.find((each) => each.item === item).node;
+    if (isWrapped && (timeout || /timed out/.test(outcome.reason))) return true;
     return isWatched && (deaths < watch.world.deaths || !isThroughHook);
   };
   if (firm && isUnclaimed && !takings.filter(isFirm).every(isCutOff))

@@ -79,7 +79,8 @@ function compare({ work, name }, item, isKept, { world, named, cutOff, line }) {
     return effects.length > 0 && "was declined, and charged";
 
   // After an undo whose reply was lost, the key stays, and a provider may replay what is gone.
-  const mayBeGone = world.failedUndos.some((undo) => undo.item === item && undo.tookEffect);
+  // A worker's death may have lost the reply of one before it.
+  const mayBeGone = world.failedUndos.some((undo) => undo.item === item && (undo.tookEffect || world.deaths > 0));
   if (isKept && standing.length === 0 && !mayBeGone) return "is kept, and nothing of it stands";
   if (work === "Mail") return standing.length > 1 && "was sent twice";
 
