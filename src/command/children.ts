@@ -93,7 +93,8 @@ async function takeStep(
     const step = spawnByHand(parent, type, { role }, settings, input);
     await start(step);
     if (step.outcome.verdict?.stopsParent) throw faultOf(parent, passUp(parent, step));
-    if (parent.transaction?.lost) goOn();
+    // While a closing hook runs, the next step of a body that has timed out would pass for the hook's.
+    if (parent.transaction?.lost || (parent.activity.abandoned && parent.isCleaningUp)) goOn();
     return step.command;
   } catch (thrown) {
     if (!counts) throw thrown;

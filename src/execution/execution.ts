@@ -241,6 +241,8 @@ export interface Resumed {
   readonly isOpened: boolean;
   /** How many of its children are from a start that was cut off. */
   readonly leftBehind?: number;
+  /** That of its key, where it runs again in the place of an earlier try. */
+  readonly generation?: number;
   /** The slots that its opening hooks, or its earlier stages, have given out. */
   readonly slots?: Slots | undefined;
 }

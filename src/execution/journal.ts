@@ -215,8 +215,9 @@ export function finishAs(execution: Execution, saved: Saved): void {
   attempt.keepOutput(saved.output);
   undo.noteFound(saved.found && new Snapshot(saved.found));
   undo.noteLeft(saved.left && new Snapshot(saved.left));
-  undo.dropDoubt();
-  useKey(execution);
+  // Doubt alone has put it under its key. Work that is not must not pass for another try's.
+  undo.dropDoubt(false);
+  if (saved.usedKey) useKey(execution);
   finishWork(execution);
   tellOfLostEffects(execution, saved);
 }

@@ -51,7 +51,7 @@ export class Keys {
     const tries = this.#triesAt(execution.place.keyPath);
     const undoing = tries.all.find(({ undo }) => undo.work === "undoing");
     if (undoing) return Promise.resolve(undoing.undo.running).then(() => this.claim(execution));
-    execution.undo.takeKey(tries.generation);
+    execution.undo.takeKey(execution.resumed?.generation ?? tries.generation);
     this.list(execution);
     return undefined;
   }

@@ -136,11 +136,18 @@ export function abandon(execution: Execution, body: Promise<unknown>): void {
 
 /** Resolves when the fault has gone as far up as it will, and the earlier steps are undone. */
 function earlierStepsUndone(execution: Execution): Promise<unknown> {
-  const retried: Promise<void>[] = [];
+  const stops: Promise<unknown>[] = [];
   let top = execution;
-  while (top.place.parent && top.alwaysGoesUp) {
+  while (top.place.parent && top.alwaysGoesUp && !top.activity.ended) {
     top = top.place.parent;
-    if (top.plan.retry) retried.push(top.activity.when("attemptUndone"));
+    const { plan, activity, outcome } = top;
+    if (plan.retry) stops.push(activity.when("attemptUndone"));
+    // It may end with an outcome that the fault came too late to change.
+    stops.push(
+      new Promise((stop) =>
+        activity.when("ended").then(() => outcome.verdict?.stopsParent || stop(0)),
+      ),
+    );
   }
-  return Promise.race([top.activity.when("ended"), ...retried]);
+  return Promise.race([top.activity.when("ended"), ...stops]);
 }

@@ -83,7 +83,8 @@ export class Undo {
     this.cutOff = doing;
   }
 
-  dropDoubt(): void {
+  dropDoubt(usedKey = this.usedKey): void {
+    this.usedKey = usedKey;
     this.isUnsure = false;
     this.cutOff = undefined;
   }

@@ -25,12 +25,12 @@ export async function settleCommits(
     if (hasCommitted === undefined) return undefined;
     update[hasCommitted ? "committed" : "closedCommits"].push(key);
     const saved = commands.get(finished.index);
-    if (!saved?.cutOff?.startsWith("committing")) continue;
-
-    const { cutOff: _, unsure: __, ...begun } = saved;
-    changed.set(saved.index, hasCommitted ? saved : { ...begun, databaseUndone: true });
+    if (!hasCommitted && saved?.cutOff?.startsWith("committing")) {
+      const { cutOff: _, unsure: __, ...begun } = saved;
+      changed.set(saved.index, { ...begun, databaseUndone: true });
+    }
     for (const { databaseUndone, ...each } of hasCommitted ? commands.values() : []) {
-      if (databaseUndone && isUnder(each, saved.index)) changed.set(each.index, each);
+      if (databaseUndone && isUnder(each, finished.index)) changed.set(each.index, each);
     }
   }
   return { ...update, commands: [...changed.values()] };

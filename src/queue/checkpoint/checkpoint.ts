@@ -42,6 +42,11 @@ export class Checkpoint {
     return units.length > 0 && units.every(({ index }) => waiting.has(index));
   }
 
+  /** Whether the root's own transaction is among these commits, so that the job's work is done. */
+  hasRootAmong(keys: Iterable<string>): boolean {
+    return [...keys].some((key) => this.commits.get(key)?.finished.index === 1);
+  }
+
   /** Those that only the database can tell of. */
   get openCommits(): SavedCommit[] {
     return [...this.commits.values()].filter(({ key }) => !this.committed.has(key));

@@ -37,17 +37,17 @@ export class Commits {
     execution.resume({ isOpened: true });
   }
 
-  /** Gives a step what it has committed already, and tells whether there was any such thing. */
-  replay(execution: Execution): boolean {
+  /** Gives a step what it has committed already, and tells which command had, by its index. */
+  replay(execution: Execution): number | undefined {
     const commit = this.#committed(execution);
-    if (!commit) return false;
+    if (!commit) return undefined;
     this.#replayable.delete(commit.keyPath);
     Object.assign(execution.command, commit.finished.fields);
     const { context } = execution.workspace;
     Object.assign(context, commit.wrote);
     for (const key of commit.deleted) delete context[key];
     finishAs(execution, commit.finished);
-    return true;
+    return commit.finished.index;
   }
 
   /** All of a commit's record but the step as it has finished. */

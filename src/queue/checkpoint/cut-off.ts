@@ -53,6 +53,17 @@ export function cutOffBehind(execution: Execution): Execution | undefined {
   return lineOf(execution).flatMap((each) => reruns.get(each) ?? [])[0];
 }
 
+/** Whether a later try of the step stands, with children whose keys a second run would take. */
+export function wouldUndoAnother({ place }: Execution): boolean {
+  return place.run.executions.some(
+    (other) =>
+      other.place.index > place.index &&
+      other.undo.work === "done" &&
+      other.place.children.length > 0 &&
+      other.place.keyPath === place.keyPath,
+  );
+}
+
 /** Runs a step again, as it was when it was cut off, and undoes it. Tells whether no work is left. */
 export async function runToUndo(cutOff: Execution): Promise<boolean> {
   const { plan, place, undo, workspace } = cutOff;
@@ -63,7 +74,8 @@ export async function runToUndo(cutOff: Execution): Promise<boolean> {
   if (parent) again.join(parent, { ...placement, role: "optional", slot });
   else again.join(cutOff, { role: "optional", slot: "#again", label: "" });
   again.workspace.keepInput(workspace.input);
-  again.resume({ isOpened: false });
+  // A later try may stand under a later key.
+  again.resume({ isOpened: false, generation: undo.generation });
   reruns.set(again, cutOff);
   await start(again);
   reruns.delete(again);

@@ -26,7 +26,7 @@ export class JobJournal implements Journal {
   readonly #steps: Steps;
   #onLateFailure: (() => Promise<void>) | undefined;
   /** Whether the root's work has succeeded, so that the job can no longer be cancelled. */
-  #isFinal = false;
+  isFinal: boolean;
   /** The paths that format 2 had parked, and that have ended since. */
   readonly #unparked: string[] = [];
 
@@ -37,6 +37,7 @@ export class JobJournal implements Journal {
     private readonly input: JobInput,
     private readonly givenUp: boolean,
   ) {
+    this.isFinal = !givenUp && records.checkpoint.hasRootAmong(records.checkpoint.committed);
     this.recorder = new Recorder(root, records);
     this.ties = new Ties(input.stages, records);
     this.#steps = new Steps(this, records, input);
@@ -207,7 +208,7 @@ export class JobJournal implements Journal {
   /** From here a sender is told that the job has ended, so its outcome can list all that is unclaimed. */
   closeInbox(): Promise<void> {
     this.waits.ended(this.root);
-    if (!this.#isFinal && !this.#onLateFailure) this.records.note({ closed: true });
+    if (!this.isFinal && !this.#onLateFailure) this.records.note({ closed: true });
     return this.records.flush();
   }
 
@@ -225,7 +226,7 @@ export class JobJournal implements Journal {
   /** Adds a record, to be sent with the next that is waited for. */
   add(capture: Capture, advanced: boolean, more?: Update, final?: true): void {
     if (this.lost) return;
-    this.#isFinal = !this.root.outcome.verdict && (final ?? this.#isFinal);
+    this.isFinal = !this.root.outcome.verdict && (final ?? this.isFinal);
     const update = Object.assign(this.recorder.updateOf(capture), more);
     if (this.#unparked.length > 0)
       update.parked = this.#unparked.splice(0).map((path) => [path, null]);
@@ -234,7 +235,7 @@ export class JobJournal implements Journal {
     this.records.add(update, {
       finishedSteps: this.recorder.finishedSteps,
       advanced,
-      final: this.#isFinal || undefined,
+      final: this.isFinal || undefined,
     });
   }
 

@@ -5,7 +5,7 @@ import type { Pending } from "../../execution/pending.js";
 import { Cancellation, onAbort, pause } from "../../policies/cancellation.js";
 import type { JobHost } from "./host.js";
 import type { JobJournal } from "./journal.js";
-import { isAtEnd } from "./places.js";
+import { isAtEnd, lineOf } from "./places.js";
 import type { Records } from "./records.js";
 import { deadlineOver, Rests } from "./rests.js";
 import type { Steps } from "./steps.js";
@@ -134,7 +134,8 @@ export class Parking {
     this.steps.commits.close(execution);
     this.journal.park(execution);
     // Its own middleware may hold what the steps beside it are waiting for.
-    if (execution.plan.use.length > 0 && !this.rests.isAlone && this.#lingering.size === 0) {
+    const mayHold = execution.plan.use.length > 0 && !this.rests.isAlone;
+    if (mayHold && this.#lingering.size === 0 && !isUnderFault(execution)) {
       this.wakeBy(Math.min(until, deadlineOver(execution)));
       await this.records.flush();
       return suspend(execution, `${execution.plan.name} is parked`);
@@ -162,4 +163,11 @@ export class Parking {
     const capture = this.journal.recorder.sweep();
     if (capture) this.journal.add(capture, false);
   }
+}
+
+/** No later turn would come back to it, so it must end in this one. */
+function isUnderFault(execution: Execution): boolean {
+  return lineOf(execution)
+    .slice(1)
+    .some(({ outcome, isSuspended }) => outcome.verdict && !isSuspended);
 }

@@ -6,7 +6,7 @@ import { migrate } from "../stored/format-1.js";
 import { unpack } from "../stored/pack.js";
 import { ROOT_CONTEXT, type Update } from "../stored/record.js";
 import { cutOffSteps, retryUndos, settleCommits, stepAround } from "./amendments.js";
-import { runToUndo } from "./cut-off.js";
+import { runToUndo, wouldUndoAnother } from "./cut-off.js";
 import { gainedDefaults } from "./defaults.js";
 import type { Ended, Ending, Intent, JobHost, JobInput, Paused } from "./host.js";
 import { JobJournal } from "./journal.js";
@@ -29,7 +29,10 @@ export async function runSaved(input: JobInput, host: JobHost, intent: Intent): 
   if (checkpoint.openCommits.length > 0 && intent.do !== "startAnew") {
     const update = await settleCommits(checkpoint, host);
     if (!update) return { kind: "paused", delay: ASK_AGAIN_AFTER };
-    records.add(update, { advanced: false });
+    records.add(update, {
+      advanced: false,
+      final: checkpoint.hasRootAmong(update.committed ?? []) || undefined,
+    });
     await records.flush();
     return host.lost ? { kind: "lost" } : again();
   }
@@ -56,6 +59,7 @@ export async function runSaved(input: JobInput, host: JobHost, intent: Intent): 
     records.add(update, {
       finishedSteps: journal.recorder.finishedSteps,
       advanced: intent.do !== "goOn",
+      final: journal.isFinal || undefined,
     });
   }
 
@@ -195,7 +199,7 @@ async function undoOwed(
 ): Promise<void> {
   for (const each of owed.filter(({ isUnsettled }) => isRetried && isUnsettled).reverse()) {
     const mayRun = each.hasRollback && each.undo.cutOff !== "committingWithNoKey";
-    if (!mayRun || journal.lost) continue;
+    if (!mayRun || wouldUndoAnother(each) || journal.lost) continue;
     // Out of its transaction it commits as it goes.
     if (each.undo.transaction && !each.plan.transactional) await journal.leaveInDoubt(each);
     if (!(await runToUndo(each))) continue;

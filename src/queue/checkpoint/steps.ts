@@ -81,7 +81,8 @@ export class Steps {
     }
     if (isCheckpointed(execution)) return undefined;
     const earlier = this.#earlier.size > 0 ? this.#sameKey(execution) : undefined;
-    if (this.commits.replay(execution)) return void this.#replayed(execution, earlier);
+    const committer = this.commits.replay(execution);
+    if (committer) return void this.#replayed(execution, committer);
     if (earlier?.undo.cutOff) {
       execution.undo.cutOffWhile(earlier.undo.cutOff);
       earlier.undo.become("shared");
@@ -212,8 +213,17 @@ export class Steps {
     return stands && earlier.undo.generation === undo.generation ? earlier : undefined;
   }
 
-  #replayed(execution: Execution, earlier: Execution | undefined): void {
-    earlier?.undo.become("shared");
+  /** It answers for the try that committed, those that were given that commit since, and their children. */
+  #replayed(execution: Execution, committer: number): void {
+    const { place } = execution;
+    for (const each of place.run.executions) {
+      const isSame = each.place.index >= committer && each.place.keyPath === place.keyPath;
+      if (!isSame || each === execution) continue;
+      if (each.undo.work === "done" || each.undo.work === "stuck") each.undo.become("shared");
+      for (const child of each.place.children) {
+        if (!place.children.includes(child)) place.adopt(child);
+      }
+    }
     if (!isUnit(execution)) this.#mark(execution);
   }
 }

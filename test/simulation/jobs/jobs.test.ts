@@ -63,7 +63,7 @@ test("a seed gives the same job each time", async () => {
 // These are too rare for the first seeds. A change to the order of the draws gives them other jobs.
 test.each([
   ["an event that a wait took just before a death is undone", 3977, /is undone event/],
-  ["a job that was given up after its commit does not go on to succeed", 2844, /stepAround/],
+  ["a job that was given up after its commit does not go on to succeed", 1380, /stepAround/],
   [
     "a step that was cut off, and then ran past its timeout, is not forgotten",
     21871,
@@ -74,6 +74,24 @@ test.each([
   ["a stuck job's work is not lost to a late try that shares its key", 21940, /retryUndos/],
   ["a hand-over after a sequence's last step does not time it out", 20340, /told to close/],
   ["a job that has told a sender of its end is not tried again", 29439, /gives ended/],
+  ["retrying a stuck success does not undo a later try's work", 65201, /retryUndos/],
+  ["nor that of a later try's children", 54321, /retryUndos/],
+  ["a job whose root has committed cannot be cancelled", 72466, /says that it committed/],
+  [
+    "a step that times out under one that has ended does not keep a job from parking",
+    73797,
+    /is put back/,
+  ],
+  ["nor does one whose fault goes no further", 74016, /is put back/],
+  ["a body that has timed out starts no step while a closing hook runs", 86764, /TimeoutError/],
+  ["a cut-off step that would park under a fault is not forgotten", 89499, /was cut off/],
+  [
+    "the children of a commit that was being undone are not taken for dropped",
+    71915,
+    /says that it committed/,
+  ],
+  ["a step that is given its commit answers for the children in it", 77901, /row-3 is deleted/],
+  ["but not for an earlier attempt's work", 98447, /is stuck/],
 ])("%s", async (_, seed, sign) => {
   const run = await simulateJob(seed);
   expect(run.problems, accountOf(run)).toEqual([]);

@@ -90,14 +90,14 @@ function sequelFault(sighting, { wait, before, watch }) {
   const follows = `${what}${event ? ` ${event}` : ""}, after "${before.what}"`;
   switch (before.what) {
     case "begins": {
-      // It may have timed out unseen, as its worker died.
-      const wasOver = before.deadline <= sighting.at || between(watch.wakes, before, sighting)[0];
-      // Or as its `timeout` passed, which then is the fault that it shows.
+      // It may have timed out unseen, as its worker died or its `timeout` passed.
+      const wasOverBy = (then) =>
+        before.deadline <= then.at || between(watch.wakes, before, then)[0];
       const stops = between(watch.of(wait.item, "is stopped"), before, sighting);
-      const isOverUnseen = ({ at, order }) =>
-        at >= before.deadline || between(watch.wakes, before, { order }).length > 0;
+      const isRetried = retries > before.retries || wait.isRetried;
       const mayBeAnew =
-        (wasOver && deaths > before.deaths && retries > before.retries) || stops.some(isOverUnseen);
+        (wasOverBy(sighting) && deaths > before.deaths && isRetried) ||
+        stops.some((stop) => wasOverBy(stop) || stop.at === before.at);
       const hadTime = before.deadline > before.at;
       return what === "begins" && hadTime && !mayBeAnew && "has its time set again";
     }

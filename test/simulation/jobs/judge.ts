@@ -58,6 +58,9 @@ function faultsOf(node, item, isKept, above) {
     if (!isKept || member.as === "held back" || (isLeftOut && world.deaths === 0))
       return faultsIf(false);
 
+    // A list of what is unpaid takes an item of several steps for paid once one of them is.
+    if (isLeftOut && node.list === "unpaid" && !member.node.work) return [];
+
     const faults = faultsIf(true);
     const mayBeMissing =
       member.as !== "step" ||
@@ -80,7 +83,9 @@ function compare({ work, name }, item, isKept, { world, named, cutOff, line }) {
 
   // After an undo whose reply was lost, the key stays, and a provider may replay what is gone.
   // A worker's death may have lost the reply of one before it.
-  const mayBeGone = world.failedUndos.some((undo) => undo.item === item && (undo.tookEffect || world.deaths > 0));
+  const mayBeGone = world.failedUndos.some(
+    (undo) => undo.item === item && (undo.tookEffect || world.deaths > 0),
+  );
   if (isKept && standing.length === 0 && !mayBeGone) return "is kept, and nothing of it stands";
   if (work === "Mail") return standing.length > 1 && "was sent twice";
 

@@ -73,10 +73,11 @@ function wait(slot, random) {
 }
 
 /** Each wait of a flow: `{ item, node, keys }`, with the keys of the steps and items that it is in. */
-export function waitsIn(node, item = "order", keys = []) {
-  if (node.work) return isWait(node) ? [{ item, node, keys }] : [];
+export function waitsIn(node, item = "order", keys = [], isUnderRetry = false) {
+  const isRetried = isUnderRetry || Boolean(node.retry);
+  if (node.work) return isWait(node) ? [{ item, node, keys, isRetried }] : [];
   return node.members.flatMap(({ node, keyedBy }, at) => {
     const own = keyedBy ? [String(KEYS[keyedBy](at + 1))] : [];
-    return waitsIn(node, `${item}.${at + 1}`, [...keys, ...own]);
+    return waitsIn(node, `${item}.${at + 1}`, [...keys, ...own], isRetried);
   });
 }
