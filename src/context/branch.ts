@@ -249,5 +249,6 @@ export function mergeAgain(context: SharedContext): void {
 
 /** The context that all the branches around this one come from. */
 export function outermost(context: SharedContext): SharedContext {
-  return branchesAround(context).at(-1)?.outer ?? context;
+  const { branch } = stateOf(context);
+  return branch ? outermost(branch.outer) : context;
 }

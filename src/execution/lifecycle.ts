@@ -47,7 +47,7 @@ export async function lifecycle<Value = undefined>(
     if (waiting) await waiting;
     waiting = parseInput(execution);
     if (waiting) await waiting;
-    checkShift(execution);
+    if (journal || execution.place.mayRepeat) checkShift(execution);
     waiting = openingHook(execution, "execute", hooks.validate);
     if (waiting) await waiting;
     rejectErrors(execution);
