@@ -161,6 +161,22 @@ describe("PostgreSQL", () => {
     await until(async () => (await connections()) === 0);
   });
 
+  test("a worker whose connection goes silent as it begins to listen opens another", async () => {
+    const { url } = await database("listening");
+    const producer = queueOn({ url });
+    await producer.job("x");
+    const proxy = await startProxy(url);
+    const errors = [];
+    proxy.silenceAt("LISTEN ");
+    queueOn({
+      url: proxy.url,
+      connectTimeout: 1000,
+      onError: (error) => errors.push(error),
+    }).work();
+    await until(() => errors.length > 0);
+    expect(await echo(producer, 1)).toBe(1);
+  });
+
   test("a schema can be chosen, and a URL may carry options", async () => {
     const { url, owner } = await database("schemas");
     const connectionString = `${url}?options=-c%20work_mem%3D8MB&application_name=shop`;

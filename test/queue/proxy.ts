@@ -6,9 +6,13 @@ import { afterwards } from "./back-ends.js";
 export async function startProxy(url) {
   const sockets = new Set();
   let target = new URL(url).port;
+  let lastWord = "";
   const relay = (from, to) => {
     sockets.add(from);
-    from.on("data", (data) => from.isSilent || to.write(data));
+    from.on("data", (data) => {
+      if (lastWord && data.includes(lastWord)) [from.isSilent, lastWord] = [true, ""];
+      if (!from.isSilent) to.write(data);
+    });
     from.on("error", () => {}).on("close", () => sockets.delete(from) && to.destroy());
   };
   let state = "open";
@@ -34,6 +38,10 @@ export async function startProxy(url) {
     silence() {
       state = "silent";
       for (const socket of sockets) socket.isSilent = true;
+    },
+    /** The first connection that sends this word never answers again. */
+    silenceAt(word) {
+      lastWord = word;
     },
     /** New connections work, and go to this server. */
     mend(to = url) {

@@ -1,4 +1,10 @@
-import type { BackendFactory, FlowProducer, PostgresConnection } from "bullmq";
+import type { EventEmitter } from "node:events";
+import type {
+  BackendFactory,
+  FlowProducer,
+  PostgresConnection,
+  PostgresQueueBackend,
+} from "bullmq";
 import { toSafeName } from "../../text/safe-name.js";
 import { LONGEST_WAIT } from "../options.js";
 import { isScheduledId } from "../stored/job.js";
@@ -33,6 +39,18 @@ export function backendOn(bullmq: BullModule, connection: PostgresConnection): B
     override async moveStalledJobsToWait(): Promise<string[]> {
       const running = (await this.getRanges(["active"], 0, 0)).flat();
       return running.length > 0 ? super.moveStalledJobsToWait() : [];
+    }
+
+    /** BullMQ would repeat `LISTEN` on a silent connection for good. It replaces one that errs. */
+    override async waitForJob(seconds: number): ReturnType<PostgresQueueBackend["waitForJob"]> {
+      try {
+        return await super.waitForJob(seconds);
+      } catch (error) {
+        if (connection.isClosing) throw error;
+        const listener = (await connection.getListenClient()) as unknown as EventEmitter;
+        listener.emit("error", error);
+        throw error;
+      }
     }
 
     /**
