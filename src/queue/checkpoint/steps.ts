@@ -31,6 +31,8 @@ export class Steps {
   readonly #unrepeatable = new WeakSet<object>();
   /** What had been started under each unit that starts again, for the next try to roll back if it ends badly. */
   readonly #leftBehind = new Map<string, Execution[]>();
+  /** The restored units that start again, and all that is under them. */
+  readonly #repeated = new Set<Execution | undefined>();
   readonly #shields = new Map<Execution, () => void>();
   /** Earlier formats did not say which steps had begun: it is those that now start first. */
   #isUntold: boolean;
@@ -48,7 +50,10 @@ export class Steps {
   /** Takes note of a child that another process had begun. */
   restored(execution: Execution, isWhole: boolean): void {
     const { activity, undo, place } = execution;
-    if (!isWhole && place.parent) {
+    // One that had finished inside such a unit runs again too, and may end badly this time.
+    const isReplaced = !isWhole || this.#repeated.has(place.parent);
+    if (isReplaced || execution.resumed?.leftBehind) this.#repeated.add(execution);
+    if (isReplaced && place.parent) {
       this.#leftBehind.set(place.keyPath, [
         ...(this.#leftBehind.get(place.keyPath) ?? []),
         ...place.children,

@@ -97,12 +97,18 @@ export class Waits {
   unclaimed(root: Execution): Unclaimed[] {
     const { events, taken } = this.records.host.inbox;
     const left = events.filter(({ number }) => !taken.has(number));
-    const told = this.records.checkpoint.suppressed.map(({ error }) => error.message);
-    for (const { name, id, number } of left) {
-      const message = `No wait took the event ${name} (${id ?? `number ${number + 1}`})`;
-      const isTold = told.includes(message) || this.#told.has(number);
+    const { checkpoint } = this.records;
+    // A wait that was run again on a retry may have taken one that an earlier ending reported.
+    const outdated = new Set(events.filter(({ number }) => taken.has(number)).map(reportOf));
+    checkpoint.suppressed = checkpoint.suppressed.filter(
+      ({ error }) => !outdated.has(error.message),
+    );
+    const told = checkpoint.suppressed.map(({ error }) => error.message);
+    for (const event of left) {
+      const message = reportOf(event);
+      const isTold = told.includes(message) || this.#told.has(event.number);
       if (!isTold) suppress(root, "execute", new Error(message));
-      this.#told.add(number);
+      this.#told.add(event.number);
     }
     return left.map(({ name, id, key, payload }) => ({
       name,
@@ -215,6 +221,10 @@ export class Waits {
     this.#got.set(execution, number);
     return unpack((this.records.host.inbox.events[number] as Sent).payload) as { payload: unknown };
   }
+}
+
+function reportOf({ name, id, number }: Sent): string {
+  return `No wait took the event ${name} (${id ?? `number ${number + 1}`})`;
 }
 
 function checkPlace(execution: Execution): void {

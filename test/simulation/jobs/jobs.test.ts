@@ -92,6 +92,8 @@ test.each([
   ],
   ["a step that is given its commit answers for the children in it", 77901, /row-3 is deleted/],
   ["but not for an earlier attempt's work", 98447, /is stuck/],
+  ["a group that fails when run again undoes its first run", 64506, /charge-9 is refunded/],
+  ["an event that a retry has taken is no longer reported", 46291, /No wait took/],
 ])("%s", async (_, seed, sign) => {
   const run = await simulateJob(seed);
   expect(run.problems, accountOf(run)).toEqual([]);
