@@ -177,6 +177,21 @@ describe("PostgreSQL", () => {
     expect(await echo(producer, 1)).toBe(1);
   });
 
+  test("a worker that waits for a distant job replaces a silent listener, and takes a new job", async () => {
+    const { url } = await database("distant");
+    const producer = queueOn({ url });
+    await producer.enqueue(Echo, {}, { delay: 1e8 });
+    const proxy = await startProxy(url);
+    queueOn({ url: proxy.url, connectTimeout: 1000 }).work();
+    await until(() => proxy.listens() > 0);
+    await sleep(300);
+    proxy.silenceListeners();
+    const listens = proxy.listens();
+    const job = await producer.enqueue(Echo);
+    await until(async () => (await job.status()).state === "finished");
+    await until(() => proxy.listens() > listens);
+  });
+
   test("a schema can be chosen, and a URL may carry options", async () => {
     const { url, owner } = await database("schemas");
     const connectionString = `${url}?options=-c%20work_mem%3D8MB&application_name=shop`;

@@ -7,10 +7,12 @@ export async function startProxy(url) {
   const sockets = new Set();
   let target = new URL(url).port;
   let lastWord = "";
+  const listeners = [];
   const relay = (from, to) => {
     sockets.add(from);
     from.on("data", (data) => {
       if (lastWord && data.includes(lastWord)) [from.isSilent, lastWord] = [true, ""];
+      if (data.includes("LISTEN ")) listeners.push([from, to]);
       if (!from.isSilent) to.write(data);
     });
     from.on("error", () => {}).on("close", () => sockets.delete(from) && to.destroy());
@@ -42,6 +44,12 @@ export async function startProxy(url) {
     /** The first connection that sends this word never answers again. */
     silenceAt(word) {
       lastWord = word;
+    },
+    /** How many times PostgreSQL has been asked to listen. */
+    listens: () => listeners.length,
+    /** The connections that listen never answer again, and the others go on. */
+    silenceListeners() {
+      for (const socket of listeners.flat()) socket.isSilent = true;
     },
     /** New connections work, and go to this server. */
     mend(to = url) {

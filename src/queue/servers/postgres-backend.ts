@@ -1,4 +1,3 @@
-import type { EventEmitter } from "node:events";
 import type {
   BackendFactory,
   FlowProducer,
@@ -9,7 +8,11 @@ import { toSafeName } from "../../text/safe-name.js";
 import { LONGEST_WAIT } from "../options.js";
 import { isScheduledId } from "../stored/job.js";
 import type { BullModule } from "./peers.js";
+import { Listener } from "./postgres-listener.js";
 import { withSoundLogs } from "./postgres-logs.js";
+
+/** As long as BullMQ waits when the queue is empty. */
+const LONGEST_BLOCK_SECONDS = 5;
 
 /** BullMQ has no prefix on PostgreSQL. No safe name holds a dot. */
 export function withPrefix(name: string, prefix: string | undefined): string {
@@ -32,6 +35,7 @@ export function sharedConnection(
 
 /** BullMQ's back end for PostgreSQL on one connection, mended where it falls short of Redis's. */
 export function backendOn(bullmq: BullModule, connection: PostgresConnection): BackendFactory {
+  const listener = new Listener(connection);
   let flows: FlowProducer | undefined;
 
   class Backend extends withSoundLogs(bullmq, connection) {
@@ -41,15 +45,15 @@ export function backendOn(bullmq: BullModule, connection: PostgresConnection): B
       return running.length > 0 ? super.moveStalledJobsToWait() : [];
     }
 
-    /** BullMQ would repeat `LISTEN` on a silent connection for good. It replaces one that errs. */
+    /** After an error, or before a delayed job, BullMQ would trust one connection for an hour. */
     override async waitForJob(seconds: number): ReturnType<PostgresQueueBackend["waitForJob"]> {
+      await listener.checking;
+      let news = null;
       try {
-        return await super.waitForJob(seconds);
-      } catch (error) {
-        if (connection.isClosing) throw error;
-        const listener = (await connection.getListenClient()) as unknown as EventEmitter;
-        listener.emit("error", error);
-        throw error;
+        news = await super.waitForJob(Math.min(seconds, LONGEST_BLOCK_SECONDS));
+        return news;
+      } finally {
+        if (!news && !this.closing) listener.check();
       }
     }
 
