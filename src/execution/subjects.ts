@@ -97,11 +97,11 @@ export class RetriedCommand extends SubjectCommand implements Retried {
     return this.execution.attempt.number;
   }
 
-  begin(): number {
+  begin(): number | undefined {
     const { attempt, place, resumed } = this.execution;
     if (!resumed?.isOpened) attempt.follow(attempt.earlier, place.children.length);
     this.#opening = attempt.fork(attempt.earlier, 0);
-    return attempt.notBefore && attempt.notBefore - Date.now();
+    return attempt.notBefore ? Math.max(attempt.notBefore - Date.now(), 0) : undefined;
   }
 
   timeLeft(milliseconds: number): number {

@@ -37,7 +37,7 @@ export interface Retried extends Subject {
   readonly fault: Error | undefined;
   readonly attempt: number;
   /** Marks where attempts begin, and gives what is left of a delay that the command was parked for. */
-  begin(): number;
+  begin(): number | undefined;
   /** Makes `cancellation` the command's signal. */
   obey(cancellation: Cancellation): void;
   /** Puts the attempt's fault down to its time limit. */
@@ -60,7 +60,7 @@ export function retry(options: RetryOptions): Policy<Retried> {
   return async (subject, next) => {
     subject.cancellable();
     const owed = subject.begin();
-    if (owed > 0 && !(await subject.wait(owed))) return;
+    if (owed !== undefined && !(await subject.wait(owed))) return;
 
     for (;;) {
       const branch = subject.branch();

@@ -35,6 +35,7 @@ export class Provider {
       awaited.splice(awaited.indexOf(key), 1);
     }
     effect.replies++;
+    this.world.cutOff?.delete(key);
     this.world.note(`the reply ${effect.id} reaches ${item}`);
     return effect.id;
   }

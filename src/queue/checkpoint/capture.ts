@@ -111,7 +111,7 @@ export class Capture {
         isPlaced(each) ||
         isOwed ||
         outcome.verdict ||
-        isLeftRunning(each) ||
+        mayYetSucceed(each) ||
         this.ledger.mentioned.has(each);
       if (!needed.has(each) && !matters) continue;
       needed.add(place.parent);
@@ -126,13 +126,14 @@ export class Capture {
     const { context, branch } = execution.workspace;
     this.#focusOn(execution);
     const state: Partial<SavedCommand> = save(execution);
-    const isLate = isLeftRunning(execution);
+    if (isLeftRunning(execution)) this.ledger.late.add(execution);
+    else this.ledger.late.delete(execution);
+    const isLate = mayYetSucceed(execution);
     if (isLate) {
       const { workspace, undo } = execution;
       if (workspace.input) state.input = workspace.input;
       if (undo.found) state.found = { ...undo.found.toContext() };
-      this.ledger.late.add(execution);
-    } else this.ledger.late.delete(execution);
+    }
     const isUnmerged = execution.place.placement.grouped && !branch?.isMerged;
     const hasWrites = state.undoOrder || state.found || state.collected;
     if (withContext || hasWrites || isUnmerged || !execution.place.parent) {
@@ -302,11 +303,16 @@ export class Capture {
   }
 }
 
-/** Whether a deadline has left it running, to be undone if it should yet succeed. */
+/** Whether it has an undo, and a deadline has left it running. */
 function isLeftRunning(execution: Execution): boolean {
-  const { activity, undo, hasRollback } = execution;
-  const isRunning = activity.lateBody !== undefined || (!activity.ended && !isLive(execution));
-  return hasRollback && undo.work === "none" && isRunning;
+  const { activity, hasRollback } = execution;
+  return (
+    hasRollback && (activity.lateBody !== undefined || (!activity.ended && !isLive(execution)))
+  );
+}
+
+function mayYetSucceed(execution: Execution): boolean {
+  return execution.undo.work === "none" && isLeftRunning(execution);
 }
 
 /** What its code has besides the context. */

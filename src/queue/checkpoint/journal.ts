@@ -218,8 +218,7 @@ export class JobJournal implements Journal {
 
   linger(undone: Promise<unknown>): void {
     this.parking.linger(undone, () => {
-      if (this.recorder.ledger.late.size > 0 && !this.#onLateFailure)
-        this.add(this.recorder.nothing(), false);
+      if (this.recorder.isBehind && !this.#onLateFailure) this.add(this.recorder.nothing(), false);
     });
   }
 

@@ -1,6 +1,6 @@
 import { positionOf } from "../../compose/position.js";
 import type { Execution } from "../../execution/execution.js";
-import { isStopped, suspend } from "../../execution/journal.js";
+import { suspend } from "../../execution/journal.js";
 import type { Pending } from "../../execution/pending.js";
 import { Cancellation, onAbort, pause } from "../../policies/cancellation.js";
 import type { JobHost } from "./host.js";
@@ -102,7 +102,9 @@ export class Parking {
     if (!this.mustHandOver) return undefined;
     this.#sweep();
     return this.records.flush().then(() => {
-      if (!this.mustHandOver || isAtEnd(sequence) || isStopped(sequence)) return;
+      // One that is past its time has an end near: a fault, or a success that still counts.
+      const isEnding = sequence.outcome.verdict || sequence.cancellation?.aborted;
+      if (!this.mustHandOver || isAtEnd(sequence) || isEnding) return;
       this.wakeBy(0);
       suspend(sequence, `${sequence.plan.name} is handed over to another worker`);
     });

@@ -63,6 +63,12 @@ export class Recorder {
     return this.#finishedSteps.size;
   }
 
+  /** Whether late work has come to something that no record says yet. */
+  get isBehind(): boolean {
+    const hasMoved = ([{ undo }, work]: [Execution, Work]): boolean => undo.work !== work;
+    return this.ledger.late.size > 0 || [...this.#standing].some(hasMoved);
+  }
+
   /** Takes a command as the records have it already. */
   restored(execution: Execution, isWhole: boolean): void {
     const { activity, undo, place } = execution;

@@ -183,7 +183,8 @@ export class Steps {
 
   close(): void {
     clearTimeout(this.#heldBack?.timer);
-    for (const end of this.#shields.values()) end();
+    // What a deadline has left running must still hear of its cancellation.
+    for (const [step, end] of this.#shields) if (!step.activity.isActive) end();
   }
 
   /** One whose doings could not be stored stays in doubt until its unit ends. */

@@ -85,6 +85,14 @@ export class Inbox {
     this.events.push({ number: this.events.length, name, id, key, at, records, payload });
   }
 
+  /** Gives a function that tells whether anything has come from now on that is not yet dealt with. */
+  watch(): () => boolean {
+    const [events, wakes] = [this.events.length, this.wakes.length];
+    return () =>
+      this.events.slice(events).some(({ number }) => !this.taken.has(number)) ||
+      this.wakes.length > Math.max(this.woken, wakes);
+  }
+
   reopen(): void {
     this.#isClosed = false;
   }

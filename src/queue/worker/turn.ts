@@ -79,8 +79,8 @@ export class Turn implements JobHost {
   readonly #progress: Progress;
   #onNews: (() => void) | undefined;
   #nextIndex = 0;
-  /** How many events and wakes there were when the run began, which it is sure to have seen. */
-  #known = { events: 0, wakes: 0 };
+  /** The log may have been read while the run was being unwound. One more turn makes sure. */
+  #mayHaveMissedNews: (() => boolean) | undefined;
   /** It has lasted for long enough that someone may be watching its progress. */
   #isLong = false;
   #looking = false;
@@ -149,7 +149,7 @@ export class Turn implements JobHost {
 
   /** From now on it acts on what others log, and on what they have logged already. */
   watch(): void {
-    this.#known = { events: this.inbox.events.length, wakes: this.inbox.wakes.length };
+    this.#mayHaveMissedNews = this.inbox.watch();
     this.#watcher = setInterval(() => void this.#look(), WATCH_EVERY);
     this.#heed();
   }
@@ -170,7 +170,7 @@ export class Turn implements JobHost {
 
   /** Logs what the job waits for, and gives for how long. A line that came before this one ends that. */
   async park({ delay, wait, endless }: Ending & { kind: "paused" }): Promise<number> {
-    if (delay === 0 || this.#mayHaveMissedNews()) return 0;
+    if (delay === 0 || this.#mayHaveMissedNews?.()) return 0;
     const { steps = 0, told } = this.history;
     const due = delay < Infinity ? Date.now() + Math.ceil(delay) : undefined;
     await this.log.append({ is: "parked", turn: this.number, steps, told, due, wait, endless });
@@ -288,15 +288,6 @@ export class Turn implements JobHost {
       this.cancellation.abort(new DOMException("The job was cancelled", "AbortError"));
     }
     this.#onNews?.();
-  }
-
-  /** The log may have been read while the run was being unwound. One more turn makes sure. */
-  #mayHaveMissedNews(): boolean {
-    const { events, taken, wakes, woken } = this.inbox;
-    return (
-      events.slice(this.#known.events).some(({ number }) => !taken.has(number)) ||
-      wakes.length > Math.max(woken, this.#known.wakes)
-    );
   }
 
   #excuse(): void {

@@ -130,7 +130,8 @@ export class Job {
     world.hasLeftLateWork ||= this.lingering.size > 0;
     this.#kept = ending.kept && { run: ending.kept, turn };
     // What came as it was being parked is for the next turn, at once.
-    const delay = turn.log.length < this.lines.length ? 0 : ending.delay;
+    const hasNews = turn.log.length < this.lines.length || turn.mayHaveMissedNews();
+    const delay = hasNews ? 0 : ending.delay;
     world.remark(`the job is put back for ${delay} ms`);
     this.dueAt = world.clock.now + delay;
     if (delay > 0) world.misuses.push(...judgePark(world.watch, this.dueAt, ending.wait));

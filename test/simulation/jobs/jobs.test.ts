@@ -94,6 +94,12 @@ test.each([
   ["but not for an earlier attempt's work", 98447, /is stuck/],
   ["a group that fails when run again undoes its first run", 64506, /charge-9 is refunded/],
   ["an event that a retry has taken is no longer reported", 46291, /No wait took/],
+  ["a hand-over after a group's last step does not time it out", 18987, /told to close/],
+  ["a late try that needed no undo is not undone after a park", 57787, /is put back/],
+  ["nor is one whose work a later try took over during its hooks", 94948, /is put back/],
+  ["a step that wakes past its attempt's time opens no transaction", 54185, /is put back/],
+  ["a cut-off step that runs on after its job has ended is still stopped", 76653, /timed out/],
+  ["an event that is read while the job parks wakes it", 69092, /gives accepted/],
 ])("%s", async (_, seed, sign) => {
   const run = await simulateJob(seed);
   expect(run.problems, accountOf(run)).toEqual([]);

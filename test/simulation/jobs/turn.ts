@@ -22,6 +22,7 @@ export class Turn {
     this.#nextIndex = job.history.records.length;
     this.log = parked?.log ?? { history: new History(), length: 0 };
     this.look();
+    this.mayHaveMissedNews = this.inbox.watch();
   }
 
   append(written) {

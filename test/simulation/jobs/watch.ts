@@ -35,7 +35,9 @@ export class Watch {
   see(item, what, details) {
     const { world } = this;
     const sighting = { item, what, ...details, ...this.now(), isDoubtful: world.isDead };
-    Object.assign(sighting, { deaths: world.deaths, retries: world.retries });
+    // What a dying worker sees comes before its death.
+    const deaths = world.deaths - Number(world.isDead);
+    Object.assign(sighting, { deaths, retries: world.retries });
     this.sightings.push(sighting);
     this.#unstored.push(sighting);
     if (what === "is reached") this.resting.add(item);

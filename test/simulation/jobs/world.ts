@@ -13,7 +13,7 @@ export class JobWorld extends World {
   retries = 0;
   /** Whether a worker has let the job go while a step ran on past its timeout: as a death, to that step. */
   hasLeftLateWork = false;
-  /** The keys of the requests whose replies a worker was waiting for when it died. */
+  /** The keys of the requests whose replies a worker was waiting for when it died, until one comes. */
   cutOff = new Set();
   /** Called at each moment at which something may befall the job. */
   onMoment = () => {};
