@@ -1,4 +1,5 @@
 import type { Execution } from "../execution/execution.js";
+import { lineOf } from "../execution/tree.js";
 import { derive, variantOf } from "./definition.js";
 import type { CommandType } from "./types.js";
 
@@ -35,9 +36,5 @@ export function doubleOf(
 }
 
 function isInside(execution: Execution, double: CommandType): boolean {
-  for (let each: Execution | undefined = execution; each; each = each.place.parent) {
-    const { type } = each.plan;
-    if (type === double || type.prototype instanceof (double as new () => object)) return true;
-  }
-  return false;
+  return lineOf(execution).some(({ command }) => command instanceof (double as new () => object));
 }

@@ -1,6 +1,6 @@
 import type { Execution } from "../execution/execution.js";
 import { isThenable } from "../execution/pending.js";
-import { withDescendants } from "../execution/place.js";
+import { withDescendants } from "../execution/tree.js";
 import type { Transaction } from "../policies/open-transaction.js";
 
 interface Memo {

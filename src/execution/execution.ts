@@ -14,7 +14,7 @@ import { Undo } from "./undo.js";
 import { type Lens, Workspace } from "./workspace.js";
 
 export { executionOf } from "./hooks.js";
-export { withDescendants } from "./place.js";
+export { withDescendants } from "./tree.js";
 
 /**
  * One command's state, out of its subclass's reach. Each part, like the whole, is read-only from

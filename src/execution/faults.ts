@@ -8,7 +8,8 @@ import { errorText } from "../text/error-text.js";
 import type { Execution } from "./execution.js";
 import { withFaultPath } from "./fault-path.js";
 import type { DefaultReason } from "./plan.js";
-import type { Phase } from "./scope.js";
+import type { Phase, Suppressed } from "./scope.js";
+import { lineOf } from "./tree.js";
 
 // How a command comes by its fault.
 
@@ -179,16 +180,18 @@ export function rejectionOf(execution: Execution, verdict: Verdict): unknown {
 /** Keeps an exception that cannot change the outcome, on the command and its ancestors. */
 export function suppress(execution: Execution, phase: Phase, error: unknown): void {
   const suppressed = { command: execution.command, phase, error };
-  for (let each: Execution | undefined = execution; each; each = each.place.parent) {
-    each.outcome.addSuppressed(suppressed);
-  }
+  for (const { outcome } of lineOf(execution)) outcome.addSuppressed(suppressed);
+  tellOfSuppressed(execution, suppressed);
+}
+
+export function tellOfSuppressed({ scope }: Execution, suppressed: Suppressed): void {
   const report = async (): Promise<unknown> =>
-    execution.scope.settings.onSuppressedError(suppressed as never);
+    scope.settings.onSuppressedError(suppressed as never);
   report().catch((failure) =>
     console.error(
       "behest: onSuppressedError threw %s\non %s",
       errorText(failure),
-      errorText(error),
+      errorText(suppressed.error),
     ),
   );
 }

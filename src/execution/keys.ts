@@ -1,5 +1,6 @@
 import type { Execution } from "./execution.js";
 import type { Pending } from "./pending.js";
+import { lineOf } from "./tree.js";
 
 /** The tries of one step. */
 interface Tries {
@@ -24,8 +25,9 @@ export const OWN_ID = "@";
 /** The run's id, the command's place in it and, once its work has been undone, how often. */
 export function idempotencyKeyOf(execution: Execution): string {
   const { place, undo } = execution;
-  let top = execution;
-  while (top.place.parent && !top.place.placement.label?.startsWith(OWN_ID)) top = top.place.parent;
+  const hasId = ({ place }: Execution): boolean =>
+    !place.parent || !!place.placement.label?.startsWith(OWN_ID);
+  const top = lineOf(execution).find(hasId) as Execution;
   const id = top.place.placement.label?.slice(OWN_ID.length) ?? cmdIdOf(top);
   const below = place.keyPath.slice(top.place.keyPath.length);
   return id + below + (undo.generation ? `~${undo.generation}` : "");
@@ -70,8 +72,7 @@ export class Keys {
       usedKey && (work === "stuck" ? place.index > execution.place.index : work.startsWith("undo"));
     if (others.some(hasBegunUndo)) return;
     for (const other of others) {
-      const { usedKey, work } = other.undo;
-      if (!usedKey || (work !== "done" && work !== "stuck")) continue;
+      if (!other.undo.usedKey || !other.undo.stands) continue;
       (other.place.index < execution.place.index ? other : execution).undo.become("shared");
     }
   }

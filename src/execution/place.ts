@@ -93,18 +93,3 @@ export class Place {
     else (this.children as Execution[]).push(child);
   }
 }
-
-/** A command and its descendants, each before its children. `enters` can leave a subtree out. */
-export function withDescendants(
-  top: Execution,
-  enters: (execution: Execution) => boolean = () => true,
-): Execution[] {
-  const all: Execution[] = [];
-  // A loop, since commands may nest deeper than calls can.
-  for (let stack = [top], each = stack.pop(); each; each = stack.pop()) {
-    if (!enters(each)) continue;
-    all.push(each);
-    for (const child of each.place.children.toReversed()) stack.push(child);
-  }
-  return all;
-}

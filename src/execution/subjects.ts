@@ -11,9 +11,9 @@ import type { Execution } from "./execution.js";
 import { cancelled, defect, standingFault, stopWith, suppress } from "./faults.js";
 import { keysOf } from "./keys.js";
 import type { Pending } from "./pending.js";
-import { withDescendants } from "./place.js";
 import { review } from "./review.js";
 import { abandon, rollBack } from "./rollback.js";
+import { withDescendants } from "./tree.js";
 
 // An execution, as each policy sees it. The policies' interfaces say what each member promises.
 

@@ -47,6 +47,11 @@ export class Undo {
   running: Promise<unknown> | undefined;
   #recalled: Partial<Record<"found" | "left", Branch>> | undefined;
 
+  /** Whether it answers for work that has not been undone. */
+  get stands(): boolean {
+    return this.work === "done" || this.work === "stuck";
+  }
+
   /**
    * `found` or `left` for `rollback()`, as a branch of the `live` context, so that what is written to
    * it is not lost. At any other time the live context is meant.

@@ -2,7 +2,7 @@ import { takeBack } from "../context/branch.js";
 import { Snapshot } from "../context/snapshot.js";
 import type { Execution } from "./execution.js";
 import { suppress } from "./faults.js";
-import { withDescendants } from "./place.js";
+import { withDescendants } from "./tree.js";
 import type { Collected } from "./undo.js";
 
 // Where a flow goes on past a fault, no later step may find the values of work that was undone.

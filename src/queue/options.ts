@@ -18,6 +18,7 @@ import type { Services } from "../context/services.js";
 import { reasonFor } from "../outcome/exception.js";
 import { LONGEST_DELAY, LONGEST_WAIT } from "../policies/policy.js";
 import { printable } from "../text/printable.js";
+import { DEFAULTS } from "./checkpoint/host.js";
 
 /** The options of `createQueue`. */
 export interface QueueOptions {
@@ -215,8 +216,8 @@ export function settingsFrom(options: Given): QueueSettings {
   const missing = (["name", "commands"] as const).find((key) => options[key] === undefined);
   if (missing) throw new TypeError(`createQueue: option "${missing}" is required`);
   checkServer(options);
-  const maxPayloadBytes = options.maxPayloadBytes ?? 1024 * 1024;
-  const maxJobBytes = options.maxJobBytes ?? 64 * maxPayloadBytes;
+  const maxPayloadBytes = options.maxPayloadBytes ?? DEFAULTS.maxPayloadBytes;
+  const maxJobBytes = options.maxJobBytes ?? DEFAULTS.payloadsPerJob * maxPayloadBytes;
   return {
     ...options,
     maxPayloadBytes,

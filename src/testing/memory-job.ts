@@ -5,6 +5,7 @@ import type { CommandType } from "../command/types.js";
 import { newId } from "../execution/id.js";
 import { Cancellation } from "../policies/cancellation.js";
 import { unlisted } from "../queue/checkpoint/catalogue.js";
+import { DEFAULTS, entryFor } from "../queue/checkpoint/host.js";
 import {
   Catalogue,
   type JobHost,
@@ -20,9 +21,9 @@ type Options = Pick<CallOptions, "services" | "skip" | "replace" | "use">;
 
 /** A job whose log is in memory, and the host of each of its turns. Its limits are a queue's defaults. */
 export class MemoryJob implements JobHost {
-  readonly maxPayloadBytes = 2 ** 20;
-  readonly maxJobBytes = 2 ** 26;
-  readonly parkAfter = 30_000;
+  readonly maxPayloadBytes = DEFAULTS.maxPayloadBytes;
+  readonly maxJobBytes = DEFAULTS.payloadsPerJob * DEFAULTS.maxPayloadBytes;
+  readonly parkAfter = DEFAULTS.lockDuration;
   readonly catalogue: Catalogue;
   readonly services: Options["services"];
   readonly cancellation = new Cancellation();
@@ -77,15 +78,8 @@ export class MemoryJob implements JobHost {
 
   async append(written: readonly Written[]): Promise<void> {
     const history = this.#history;
-    const { turn } = history;
     for (const each of written) {
-      if ("ties" in each) history.add({ is: "tied", turn, ...each });
-      else if ("heard" in each) history.add({ is: "heard", turn, ...each.heard });
-      else {
-        const { record, finishedSteps: steps = 0, ...progress } = each;
-        const index = history.records.length;
-        history.add({ is: "record", turn, index, steps, ...progress }, record);
-      }
+      history.add(...entryFor(each, history, () => history.records.length));
     }
   }
 

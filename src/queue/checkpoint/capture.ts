@@ -7,11 +7,12 @@ import { type SharedContext, stateOf, type Values } from "../../context/context.
 import type { Held } from "../../context/writes.js";
 import { type Execution, withDescendants } from "../../execution/execution.js";
 import { save } from "../../execution/journal.js";
+import { lineOf } from "../../execution/tree.js";
 import { itemInSlot, type SavedCommand, type SavedContext } from "../stored/record.js";
 import { savedFault } from "./faults.js";
 import { changedFields } from "./fields.js";
 import type { Ledger } from "./ledger.js";
-import { isLive, isPlaced, lineOf } from "./places.js";
+import { isLive, isPlaced } from "./places.js";
 import type { Screening } from "./screening.js";
 
 /** Copies commands and contexts into one record. */

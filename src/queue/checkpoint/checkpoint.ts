@@ -1,12 +1,13 @@
 import type { Parked } from "../../execution/journal.js";
 import { isDigests, printsOf } from "../stored/format-2.js";
-import type {
-  SavedCommand,
-  SavedCommit,
-  SavedContext,
-  SavedSuppression,
-  SavedWait,
-  Update,
+import {
+  isPending,
+  type SavedCommand,
+  type SavedCommit,
+  type SavedContext,
+  type SavedSuppression,
+  type SavedWait,
+  type Update,
 } from "../stored/record.js";
 
 /** Where a job stands: the sum of its records. */
@@ -34,9 +35,7 @@ export class Checkpoint {
 
   /** Whether it has steps that have not ended, and each is a wait that has got nothing yet. */
   get isOnlyWaiting(): boolean {
-    const open = [...this.waits.values()].filter(
-      (each) => each.event === undefined && !each.isOver,
-    );
+    const open = [...this.waits.values()].filter(isPending);
     const waiting = new Set(open.map(({ by }) => Number.parseInt(by, 10)));
     const units = [...this.commands.values()].filter(({ unit }) => unit);
     return units.length > 0 && units.every(({ index }) => waiting.has(index));

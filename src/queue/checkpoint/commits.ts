@@ -2,9 +2,10 @@ import { stateOf, type Values } from "../../context/context.js";
 import { Snapshot } from "../../context/snapshot.js";
 import type { Execution } from "../../execution/execution.js";
 import { finishAs } from "../../execution/journal.js";
+import { lineOf } from "../../execution/tree.js";
 import type { SavedCommand, SavedCommit } from "../stored/record.js";
 import type { Checkpoint } from "./checkpoint.js";
-import { lineOf, unitOf } from "./places.js";
+import { unitOf } from "./places.js";
 
 /**
  * A transaction commits on one server, and its checkpoint on another. So what the step has done is

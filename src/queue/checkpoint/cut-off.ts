@@ -3,8 +3,8 @@ import type { CommandType } from "../../command/types.js";
 import { type Execution, withDescendants } from "../../execution/execution.js";
 import { undoAll } from "../../execution/journal.js";
 import { start } from "../../execution/start.js";
+import { lineOf } from "../../execution/tree.js";
 import { Cancellation, onAbort } from "../../policies/cancellation.js";
-import { lineOf } from "./places.js";
 
 // A step that was running when its worker died may have done its work. Running it again settles that.
 

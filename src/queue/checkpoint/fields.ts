@@ -14,12 +14,13 @@ export function noteFields(execution: Execution): void {
   constructed.set(execution, new Map(fields.map(([name, value]) => [name, printOf(value)])));
 }
 
-/** Those that were set, or changed in place, since then. */
+/** Those that were set, or changed in place, since then. One that was deleted is `undefined`. */
 export function changedFields(execution: Execution): Values | undefined {
   const before = constructed.get(execution);
-  const changed = Object.entries(execution.command).filter(
-    ([name, value]) => !before?.has(name) || before.get(name) !== printOf(value),
-  );
+  const names = new Set([...Object.keys(execution.command), ...(before?.keys() ?? [])]);
+  const changed = [...names]
+    .map((name): [string, unknown] => [name, Reflect.get(execution.command, name)])
+    .filter(([name, value]) => before?.get(name) !== printOf(value));
   return changed.length > 0 ? Object.fromEntries(changed) : undefined;
 }
 

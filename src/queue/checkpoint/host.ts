@@ -3,9 +3,9 @@ import type { CommandType } from "../../command/types.js";
 import type { Services } from "../../context/services.js";
 import type { Status } from "../../outcome/status.js";
 import type { Cancellation } from "../../policies/cancellation.js";
-import type { Stages } from "../stored/history.js";
+import type { History, Stages } from "../stored/history.js";
 import type { Heard, Inbox } from "../stored/inbox.js";
-import type { Tie } from "../stored/log.js";
+import type { Tie, WithBody } from "../stored/log.js";
 import type { Catalogue } from "./catalogue.js";
 
 // What a worker gives to the run of a job, and gets back.
@@ -38,6 +38,18 @@ export type Written =
   | { readonly ties: readonly Tie[]; readonly anew?: true }
   | { readonly heard: Heard };
 
+/** What it is in the log. Only a record takes an index. */
+export function entryFor(
+  written: Written,
+  { turn, steps: earlier = 0 }: Pick<History, "turn" | "steps">,
+  nextIndex: () => number,
+): WithBody {
+  if ("ties" in written) return [{ is: "tied", turn, ...written }];
+  if ("heard" in written) return [{ is: "heard", turn, ...written.heard }];
+  const { record, finishedSteps: steps = earlier, final, advanced } = written;
+  return [{ is: "record", turn, index: nextIndex(), steps, final, advanced }, record];
+}
+
 /** The marks of one job's transactions, in the application's own database. */
 export interface CommitMarks {
   /** Writes a mark with the services of an open transaction. It rejects if that mark is barred. */
@@ -45,6 +57,9 @@ export interface CommitMarks {
   /** Whether the mark has been committed. If not, it is barred, and so never will be. */
   settle(key: string): Promise<boolean>;
 }
+
+/** What a queue and a worker have unless they are told otherwise. */
+export const DEFAULTS = { maxPayloadBytes: 2 ** 20, payloadsPerJob: 64, lockDuration: 30_000 };
 
 export interface JobHost {
   readonly catalogue: Catalogue;

@@ -1,16 +1,10 @@
 import { positionOf } from "../../compose/position.js";
 import { isLoopAt, stagesOf } from "../../compose/stage.js";
 import type { Execution } from "../../execution/execution.js";
+import { lineOf } from "../../execution/tree.js";
 import { isStepSlot } from "../stored/record.js";
 
 // What a command's place in its run means for its checkpoints.
-
-/** The command and those above it, itself first. */
-export function lineOf(execution: Execution): Execution[] {
-  const line: Execution[] = [];
-  for (let each: Execution | undefined = execution; each; each = each.place.parent) line.push(each);
-  return line;
-}
 
 /** Whether its class follows from its place among the steps. If not, it is found by its name. */
 export function isPlaced({ place }: Execution): boolean {

@@ -5,8 +5,9 @@ import type { SharedContext, Values } from "../../context/context.js";
 import { Snapshot } from "../../context/snapshot.js";
 import { watchWrite } from "../../context/writes.js";
 import type { Execution } from "../../execution/execution.js";
+import { lineOf } from "../../execution/tree.js";
 import { isObject } from "../stored/value-shapes.js";
-import { isLooping, lineOf } from "./places.js";
+import { isLooping } from "./places.js";
 
 /** The items of one loop as they run, or as they are undone afterwards. */
 export interface Round {

@@ -7,6 +7,7 @@ import type { Slots } from "../../execution/attempt.js";
 import { type Execution, executionOf, withDescendants } from "../../execution/execution.js";
 import { hasOpeningHooks } from "../../execution/hooks.js";
 import type { Work } from "../../execution/journal.js";
+import { lineOf } from "../../execution/tree.js";
 import { describe } from "../../outcome/exception.js";
 import {
   isStepSlot,
@@ -19,7 +20,7 @@ import {
 import { Capture } from "./capture.js";
 import { changedFields, mayHidePrivateState } from "./fields.js";
 import { Ledger } from "./ledger.js";
-import { isCheckpointed, isFinishedStep, isUnit, lineOf } from "./places.js";
+import { isCheckpointed, isFinishedStep, isUnit } from "./places.js";
 import { Reach } from "./reach.js";
 import type { Records } from "./records.js";
 import { Screening } from "./screening.js";

@@ -1,8 +1,8 @@
 import type { Execution } from "../../execution/execution.js";
 import { suspend } from "../../execution/journal.js";
+import { lineOf } from "../../execution/tree.js";
 import { onAbort } from "../../policies/cancellation.js";
 import { LONGEST_DELAY } from "../../policies/policy.js";
-import { lineOf } from "./places.js";
 
 interface Rest {
   /** By `Date.now()`. */

@@ -210,11 +210,11 @@ async function undoOwed(
 }
 
 async function endingOf({ root, journal, records }: JobRun): Promise<Ended> {
-  const unclaimed = journal.waits.unclaimed(root);
+  const { events: unclaimed, reports } = journal.waits.unclaimed(root);
   const stuck = root.place.run.executions.filter(({ undo }) => undo.work === "stuck");
   // A later worker will need the outcome's parts, to give it again after the undos that are left.
   if (stuck.length > 0) await journal.appendEnding(root);
-  const suppressed = [...records.checkpoint.suppressed, ...suppressedIn(root)];
+  const suppressed = [...records.checkpoint.suppressed, ...suppressedIn(root), ...reports];
   return {
     kind: "ended",
     outcome: packedOutcome(root, suppressed, unclaimed, records),

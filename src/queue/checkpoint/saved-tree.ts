@@ -1,6 +1,6 @@
 import type { Saved } from "../../execution/journal.js";
 import { ROLLBACKS, type StepTree, stepTree, WAITS } from "../../inspect/step-tree.js";
-import type { SavedCommand, SavedWait } from "../stored/record.js";
+import { isPending, type SavedCommand, type SavedWait } from "../stored/record.js";
 import type { Checkpoint } from "./checkpoint.js";
 import { readCheckpoint } from "./records.js";
 
@@ -86,10 +86,6 @@ function treeOf(saved: SavedCommand, wait: SavedWait | undefined, unended: Unend
     rollback: ROLLBACKS[work],
     failedAttempts: [...failedAttempts],
   });
-}
-
-function isPending({ event, isOver }: SavedWait): boolean {
-  return event === undefined && !isOver;
 }
 
 function stateOf(

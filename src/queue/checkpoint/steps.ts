@@ -59,8 +59,7 @@ export class Steps {
         ...place.children,
       ]);
     }
-    const stands = undo.work === "done" || undo.work === "stuck";
-    if (activity.ended && stands) this.#earlier.set(place.keyPath, execution);
+    if (activity.ended && undo.stands) this.#earlier.set(place.keyPath, execution);
   }
 
   starting(execution: Execution): void {
@@ -215,8 +214,9 @@ export class Steps {
 
   #sameKey({ place, undo }: Execution): Execution | undefined {
     const earlier = this.#earlier.get(place.keyPath);
-    const stands = earlier?.undo.work === "done" || earlier?.undo.work === "stuck";
-    return stands && earlier.undo.generation === undo.generation ? earlier : undefined;
+    return earlier?.undo.stands && earlier.undo.generation === undo.generation
+      ? earlier
+      : undefined;
   }
 
   /** It answers for the try that committed, those that were given that commit since, and their children. */
@@ -225,7 +225,7 @@ export class Steps {
     for (const each of place.run.executions) {
       const isSame = each.place.index >= committer && each.place.keyPath === place.keyPath;
       if (!isSame || each === execution) continue;
-      if (each.undo.work === "done" || each.undo.work === "stuck") each.undo.become("shared");
+      if (each.undo.stands) each.undo.become("shared");
       for (const child of each.place.children) {
         if (!place.children.includes(child)) place.adopt(child);
       }

@@ -1,16 +1,18 @@
 import { labelOf } from "../../command/labels.js";
 import type { CommandType } from "../../command/types.js";
 import type { Execution } from "../../execution/execution.js";
-import { defect, standingFault, stopWith, suppress } from "../../execution/faults.js";
+import { defect, standingFault, stopWith, tellOfSuppressed } from "../../execution/faults.js";
 import { isBare } from "../../execution/journal.js";
 import { useKey } from "../../execution/keys.js";
+import { lineOf } from "../../execution/tree.js";
+import { describe } from "../../outcome/exception.js";
 import { endOf, type Wait, waitOf } from "../../waits/wait.js";
 import type { Sent } from "../stored/inbox.js";
 import { unpack } from "../stored/pack.js";
-import type { SavedWait } from "../stored/record.js";
+import type { SavedSuppression, SavedWait } from "../stored/record.js";
 import type { Unclaimed } from "./host.js";
 import type { JobJournal } from "./journal.js";
-import { isUnit, lineOf } from "./places.js";
+import { isUnit } from "./places.js";
 import type { Records } from "./records.js";
 
 /** What a job's waits have got, and which of its events each may take. */
@@ -56,7 +58,8 @@ export class Waits {
     const by = `${place.index}.${attempt.number}`;
     const kind = waitOf(plan.type)?.kind;
     // A deploy may have put a sleep in the place of an event, under the same name.
-    const known = [this.#states.get(key)].find((state) => state?.kind === kind);
+    const saved = this.#states.get(key);
+    const known = saved?.kind === kind ? saved : undefined;
     if (known?.event !== undefined) return this.#give(execution, known.event);
     if (known?.isOver && (kind === "sleep" || known.by === by)) return undefined;
 
@@ -93,29 +96,18 @@ export class Waits {
     if (this.journal.parking.hasRested) this.#wake();
   }
 
-  /** Reports the events that no wait has taken, and gives them. */
-  unclaimed(root: Execution): Unclaimed[] {
+  /** The events that no wait has taken. A retry may yet take one, so no record holds their reports. */
+  unclaimed(root: Execution): { events: Unclaimed[]; reports: SavedSuppression[] } {
     const { events, taken } = this.records.host.inbox;
     const left = events.filter(({ number }) => !taken.has(number));
-    const { checkpoint } = this.records;
-    // A wait that was run again on a retry may have taken one that an earlier ending reported.
-    const outdated = new Set(events.filter(({ number }) => taken.has(number)).map(reportOf));
-    checkpoint.suppressed = checkpoint.suppressed.filter(
-      ({ error }) => !outdated.has(error.message),
-    );
-    const told = checkpoint.suppressed.map(({ error }) => error.message);
-    for (const event of left) {
-      const message = reportOf(event);
-      const isTold = told.includes(message) || this.#told.has(event.number);
-      if (!isTold) suppress(root, "execute", new Error(message));
-      this.#told.add(event.number);
-    }
-    return left.map(({ name, id, key, payload }) => ({
-      name,
-      payload: (unpack(payload) as { payload: unknown }).payload,
-      ...(id !== undefined && { id }),
-      ...(key !== undefined && { key }),
-    }));
+    const reports = left.map(({ name, id, number }): SavedSuppression => {
+      const error = new Error(`No wait took the event ${name} (${id ?? `number ${number + 1}`})`);
+      const phase = "execute";
+      if (!this.#told.has(number)) tellOfSuppressed(root, { command: root.command, phase, error });
+      this.#told.add(number);
+      return { command: root.plan.name, phase, error: describe(error) };
+    });
+    return { events: left.map(asUnclaimed), reports };
   }
 
   async #begin(execution: Execution, by: string): Promise<SavedWait> {
@@ -223,8 +215,13 @@ export class Waits {
   }
 }
 
-function reportOf({ name, id, number }: Sent): string {
-  return `No wait took the event ${name} (${id ?? `number ${number + 1}`})`;
+function asUnclaimed({ name, id, key, payload }: Sent): Unclaimed {
+  return {
+    name,
+    payload: (unpack(payload) as { payload: unknown }).payload,
+    ...(id !== undefined && { id }),
+    ...(key !== undefined && { key }),
+  };
 }
 
 function checkPlace(execution: Execution): void {

@@ -8,6 +8,7 @@ import { checkCommandType } from "../../command/steps.js";
 import type { CommandType } from "../../command/types.js";
 import { executionOf } from "../../execution/execution.js";
 import { toSafeName } from "../../text/safe-name.js";
+import { DEFAULTS } from "../checkpoint/host.js";
 import { Catalogue, payloadFor } from "../checkpoint/index.js";
 import { type Committing, committingFor, type Posted } from "../commits/index.js";
 import {
@@ -180,7 +181,12 @@ class BullQueue {
   work(options: WorkOptions = {}): void {
     checkOptions("work", options, WORK_RULES);
     if (this.#closed) throw this.#closedError();
-    const { concurrency = 1, lockDuration = 30_000, maxCrashes = 5, services } = options;
+    const {
+      concurrency = 1,
+      lockDuration = DEFAULTS.lockDuration,
+      maxCrashes = 5,
+      services,
+    } = options;
     const { refuseAfter = 60 * 60 * 1000, skip, replace } = options;
     const { maxPayloadBytes, maxJobBytes, keepFinishedFor, onError } = this.#settings;
     this.#committing?.table.checkAdapter();

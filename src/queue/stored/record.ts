@@ -88,6 +88,11 @@ export interface SavedWait {
   isOver?: true;
 }
 
+/** Whether it has got nothing yet. */
+export function isPending({ event, isOver }: SavedWait): boolean {
+  return event === undefined && !isOver;
+}
+
 /** What a transactional step has done, should its mark be found in the database. */
 export interface SavedCommit {
   key: string;

@@ -1,18 +1,17 @@
 import type { Services } from "../../context/services.js";
 import { Cancellation } from "../../policies/cancellation.js";
-import type { CommitMarks } from "../checkpoint/host.js";
+import { type CommitMarks, entryFor } from "../checkpoint/host.js";
 import type { Catalogue, Ending, JobHost, Written } from "../checkpoint/index.js";
-import { recentHistory } from "../servers/job-state.js";
 import type { Producer } from "../servers/server.js";
 import type { History } from "../stored/history.js";
 import type { Inbox } from "../stored/inbox.js";
 import type { BullJob } from "../stored/job.js";
-import { type Ended, joined, type Retry, type WithBody } from "../stored/log.js";
+import type { Ended, Retry, WithBody } from "../stored/log.js";
+import { Aftermath } from "./aftermath.js";
 import { runAs, type Seat } from "./callers.js";
 import { JobLog } from "./job-log.js";
 import { Lease } from "./lease.js";
 import { Progress } from "./progress.js";
-import { shown } from "./shown.js";
 
 /** Where jobs mark their commits, reached with the worker's services. An id is BullMQ's. */
 export interface Commits {
@@ -85,9 +84,8 @@ export class Turn implements JobHost {
   #isLong = false;
   #looking = false;
   #over = false;
-  /** Set when the job has ended: how, and the last write since. */
-  #afterEnd: { readonly entry: Ended; written: Promise<void> } | undefined;
-  #retried = false;
+  /** Set when the job has ended. */
+  #aftermath: Aftermath | undefined;
   #marks: CommitMarks | undefined;
   #watcher: ReturnType<typeof setInterval> | undefined;
 
@@ -115,7 +113,7 @@ export class Turn implements JobHost {
   }
 
   get lost(): boolean {
-    return this.givenUp || this.isVoid || this.#retried || this.lease.lost;
+    return this.givenUp || this.isVoid || this.#aftermath?.isRetried || this.lease.lost;
   }
 
   get commitMarks(): CommitMarks | undefined {
@@ -156,16 +154,11 @@ export class Turn implements JobHost {
 
   append(written: readonly Written[]): Promise<void> {
     if (this.givenUp || this.isVoid) return Promise.resolve();
-    const entries = written.map((each): WithBody => {
-      const turn = this.number;
-      if ("ties" in each) return [{ is: "tied", turn, ...each }];
-      if ("heard" in each) return [{ is: "heard", turn, ...each.heard }];
-      const { record, finishedSteps: steps = this.history.steps ?? 0, final, advanced } = each;
-      return [{ is: "record", turn, index: this.#nextIndex++, steps, final, advanced }, record];
-    });
+    const place = { turn: this.number, steps: this.history.steps };
+    const entries = written.map((each) => entryFor(each, place, () => this.#nextIndex++));
     if (this.#unsent) return this.#appendFirst(this.#unsent, entries);
     if (entries.length === 0) return Promise.resolve();
-    return this.#afterEnd ? this.#appendAfterEnd(entries) : this.log.appendAll(entries);
+    return (this.#aftermath ?? this.log).appendAll(entries);
   }
 
   /** Logs what the job waits for, and gives for how long. A line that came before this one ends that. */
@@ -182,7 +175,7 @@ export class Turn implements JobHost {
     clearInterval(this.#watcher);
     if (this.#isLong || entry.turn > 1 || entry.failure) this.showProgress(entry.steps);
     const written = this.log.append(entry, outcome);
-    this.#afterEnd = { entry, written };
+    this.#aftermath = new Aftermath(this.job, this.producer, this.worker.report, entry, written);
     await written;
     const { commits, report } = this.worker;
     // An earlier turn may have made marks too.
@@ -190,13 +183,8 @@ export class Turn implements JobHost {
       this.linger(commits.forget(this.job.id, this.services).catch(report));
   }
 
-  async endAgain({ outcome, error }: Ending & { kind: "ended" }): Promise<void> {
-    const entry = this.#afterEnd?.entry;
-    if (!entry || !error) return;
-    // BullMQ has no way to move a completed job among the failed.
-    if (!entry.failure) return this.report(new Error(`${this.job.id}: ${error.message}`));
-    const failure = shown(error.message, error.stack);
-    await this.#appendAfterEnd([[{ ...entry, stuck: true, failure }, outcome]]);
+  async endAgain(ending: Ending & { kind: "ended" }): Promise<void> {
+    await this.#aftermath?.endAgain(ending);
   }
 
   get inbox(): Inbox {
@@ -261,23 +249,6 @@ export class Turn implements JobHost {
     });
     if (this.closingSince !== undefined) this.#excuse();
     return sent;
-  }
-
-  /** A step that a timeout left running is undone after its job has ended, as a retry must know. */
-  async #appendAfterEnd(entries: readonly WithBody[]): Promise<void> {
-    const after = this.#afterEnd;
-    if (!after?.entry.failure) return;
-    after.written = after.written
-      .then(() => this.#appendLate(joined(entries)))
-      .catch(this.worker.report);
-    await after.written;
-  }
-
-  async #appendLate(line: string): Promise<void> {
-    const { id, timestamp } = this.job;
-    if ((await this.producer.getJob(id))?.timestamp !== timestamp) return;
-    await this.producer.addJobLog(id, line);
-    this.#retried = (await recentHistory(this.producer, id)).turn > this.number;
   }
 
   #heed(): void {

@@ -1,4 +1,5 @@
 import { Cancellation } from "../../../src/policies/cancellation.js";
+import { entryFor } from "../../../src/queue/checkpoint/host.js";
 import { History } from "../../../src/queue/stored/history.js";
 import { joined } from "../../../src/queue/stored/log.js";
 
@@ -26,15 +27,8 @@ export class Turn {
   }
 
   append(written) {
-    const { history } = this.job;
-    const turn = this.number;
-    const entries = written.map((each) => {
-      if ("ties" in each) return [{ is: "tied", turn, ...each }];
-      if ("heard" in each) return [{ is: "heard", turn, ...each.heard }];
-      const { record, finishedSteps: steps = history.steps ?? 0, final, advanced } = each;
-      return [{ is: "record", turn, index: this.#nextIndex++, steps, final, advanced }, record];
-    });
-    return this.send(entries);
+    const place = { turn: this.number, steps: this.job.history.steps };
+    return this.send(written.map((each) => entryFor(each, place, () => this.#nextIndex++)));
   }
 
   /** Lines go one at a time. The worker may die before one arrives, or before its reply does. */
