@@ -5,7 +5,7 @@ import { finishAs } from "../../execution/journal.js";
 import { lineOf } from "../../execution/tree.js";
 import type { SavedCommand, SavedCommit } from "../stored/record.js";
 import type { Checkpoint } from "./checkpoint.js";
-import { unitOf } from "./places.js";
+import { undoneThrough, unitOf } from "./places.js";
 
 /**
  * A transaction commits on one server, and its checkpoint on another. So what the step has done is
@@ -64,20 +64,22 @@ export class Commits {
         wrote[each] = context[each];
     }
     const deleted = changes.filter((each) => !(each in context)).map(String);
-    const unit = (unitOf(execution) ?? (lineOf(execution)[1] as Execution)).place.path;
+    const undone = undoneThrough(execution);
+    const unit = undone
+      ? undoOf(undone)
+      : (unitOf(execution) ?? (lineOf(execution)[1] as Execution)).place.path;
     this.#keep(unit, key);
     return { key, unit, keyPath: place.keyPath, wrote, deleted };
   }
 
   /** The unit has ended, or left its attempt: nothing of it will be given again. */
   close({ place }: Execution): void {
-    const keys = this.#open.size > 0 && this.#open.get(place.path);
-    if (!keys) return;
-    this.#open.delete(place.path);
-    this.#closed.set(place.index, keys);
-    for (const { key, keyPath } of this.#replayable.values()) {
-      if (keys.includes(key)) this.#replayable.delete(keyPath);
-    }
+    if (this.#open.size > 0) this.#close(place.path, place.index);
+  }
+
+  /** Its `rollback()` has succeeded. One that fails keeps its commits, for when it is retried. */
+  closeUndo(execution: Execution): void {
+    if (execution.undo.work === "undone") this.#close(undoOf(execution), execution.place.index);
   }
 
   /** They go with the record that says what became of their unit. */
@@ -95,9 +97,24 @@ export class Commits {
     return (commit?.finished.generation ?? 0) === undo.generation ? commit : undefined;
   }
 
+  #close(unit: string, index: number): void {
+    const keys = this.#open.get(unit);
+    if (!keys) return;
+    this.#open.delete(unit);
+    this.#closed.set(index, [...(this.#closed.get(index) ?? []), ...keys]);
+    for (const { key, keyPath } of this.#replayable.values()) {
+      if (keys.includes(key)) this.#replayable.delete(keyPath);
+    }
+  }
+
   #keep(unit: string, key: string): void {
     this.#open.set(unit, [...(this.#open.get(unit) ?? []), key]);
   }
+}
+
+/** A `rollback()` starts again whole, and so counts as a unit of its own. */
+function undoOf({ place }: Execution): string {
+  return `undo ${place.index}`;
 }
 
 /** Whether it opens a transaction, and not a savepoint. */

@@ -170,6 +170,7 @@ export class JobJournal implements Journal {
     const isOld = index <= this.records.checkpoint.started;
     const advanced = isOld || (isSaved && isStepSlot(path.split("/")[1] ?? ""));
     const keys: Update["keys"] = [[keyPath, run.keys.generationAt(keyPath)]];
+    this.#steps.commits.closeUndo(execution);
     await this.append(this.recorder.undo(execution, !isSaved), advanced, { keys });
 
     if (execution.undo.work === "stuck" && !this.lost) await this.#onLateFailure?.();

@@ -50,6 +50,13 @@ export function unitOf(execution: Execution): Execution | undefined {
   return lineOf(execution).find(isUnit);
 }
 
+/** The command whose `rollback()` it is a part of. */
+export function undoneThrough(execution: Execution): Execution | undefined {
+  const first = lineOf(execution).find(({ place }) => place.detached);
+  const caller = first?.place.parent;
+  return caller?.undo.work === "undoing" ? caller : undefined;
+}
+
 /** Whether the job goes forward by it: it is no part of an undo, a closing hook or a body left running. */
 export function isLive(execution: Execution): boolean {
   return lineOf(execution).every(({ place, activity }) => !place.detached && !activity.abandoned);

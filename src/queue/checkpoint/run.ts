@@ -26,7 +26,12 @@ export async function runSaved(input: JobInput, host: JobHost, intent: Intent): 
   const { checkpoint } = records;
   const again = (): Promise<Ending> => runSaved({ ...input, records: records.texts }, host, intent);
 
-  if (checkpoint.openCommits.length > 0 && intent.do !== "startAnew") {
+  // A job starts anew only once an undo that was under way has ended, and changed its key.
+  const startsLater =
+    intent.do === "startAnew" && checkpoint.owesUndos && fits(input.type, input.stages.begun);
+  const turn: Intent = startsLater ? { do: "goOn" } : intent;
+
+  if (checkpoint.openCommits.length > 0 && turn.do !== "startAnew") {
     const update = await settleCommits(checkpoint, host);
     if (!update) return { kind: "paused", delay: ASK_AGAIN_AFTER };
     records.add(update, {
@@ -37,10 +42,6 @@ export async function runSaved(input: JobInput, host: JobHost, intent: Intent): 
     return host.lost ? { kind: "lost" } : again();
   }
 
-  // A job starts anew only once an undo that was under way has ended, and changed its key.
-  const startsLater =
-    intent.do === "startAnew" && checkpoint.owesUndos && fits(input.type, input.stages.begun);
-  const turn: Intent = startsLater ? { do: "goOn" } : intent;
   const { amendments, mayRun, stages } = await amend(records, input, turn);
 
   const values = checkpoint.contexts.get(ROOT_CONTEXT)?.values ?? unpack(input.payload ?? "");

@@ -10,7 +10,7 @@ import { Commits, commitsItself } from "./commits.js";
 import { cutOffBehind, shield } from "./cut-off.js";
 import type { JobInput } from "./host.js";
 import type { JobJournal } from "./journal.js";
-import { isCheckpointed, isLive, isUnit, unitOf } from "./places.js";
+import { isCheckpointed, isLive, isUnit, undoneThrough, unitOf } from "./places.js";
 import type { Records } from "./records.js";
 
 /** How long a job of an earlier format has to reach the step that was cut off. */
@@ -63,6 +63,7 @@ export class Steps {
   }
 
   starting(execution: Execution): void {
+    if (this.#isMarkedUndo(execution)) this.commits.starting(execution);
     if (!isLive(execution)) return;
     this.#inherit(execution);
     this.commits.starting(execution);
@@ -78,6 +79,7 @@ export class Steps {
 
   executing(execution: Execution): Pending {
     if (!isLive(execution)) {
+      if (this.#isMarkedUndo(execution) && this.commits.replay(execution)) return undefined;
       // A run that is only to be undone has no records of its children, and no marks.
       const { parent } = execution.place;
       const cutOff = parent && execution.hasRollback && cutOffBehind(parent);
@@ -112,6 +114,7 @@ export class Steps {
     const { journal, records } = this;
     const cutOff = cutOffBehind(execution);
     if (cutOff) await journal.leaveInDoubt(cutOff);
+    if (this.#isMarkedUndo(execution)) return this.#committingUndo(execution);
     if (!isLive(execution)) return;
     const { commitMarks } = records.host;
     const isRoot = !execution.place.parent;
@@ -184,6 +187,22 @@ export class Steps {
     clearTimeout(this.#heldBack?.timer);
     // What a deadline has left running must still hear of its cancellation.
     for (const [step, end] of this.#shields) if (!step.activity.isActive) end();
+  }
+
+  #isMarkedUndo(execution: Execution): boolean {
+    return (
+      commitsItself(execution) && !!undoneThrough(execution) && !!this.records.host.commitMarks
+    );
+  }
+
+  /** No record has the steps of a `rollback()`, but what one has committed it is given again. */
+  async #committingUndo(execution: Execution): Promise<void> {
+    const about = this.commits.describe(execution, newId());
+    const capture = this.journal.recorder.nothing();
+    const commit = { ...about, finished: capture.committed(execution, about.wrote) };
+    await this.journal.append(capture, false, { commit });
+    this.#refuseIfLost(execution);
+    await this.records.host.commitMarks?.mark(execution.services, commit.key);
   }
 
   /** One whose doings could not be stored stays in doubt until its unit ends. */

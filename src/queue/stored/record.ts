@@ -98,7 +98,7 @@ export interface SavedCommit {
   key: string;
   /** With no table there is no mark, and it counts only if a later record says so. */
   unmarked?: true;
-  /** The path of the unit that it is, or is in, and its own path among the keys. */
+  /** The path of the unit that it is, or is in, or `undo` and an index; and its own path among the keys. */
   unit: string;
   keyPath: string;
   finished: SavedCommand;

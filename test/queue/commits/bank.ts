@@ -59,4 +59,23 @@ class CallsCredit extends Command {
 export class InPart extends Sequence.step(Charge).step(CreditInPart) {}
 export class InChild extends Sequence.step(Charge).step(CallsCredit) {}
 
-export const commands = [TopUp, Receipt, InPart, InChild, CreditInPart];
+/** Its undo gives the customer a credit. It may then fail, the first time. */
+class Sell extends Command {
+  execute() {}
+
+  async rollback() {
+    const credit = await this.step(Credit, { input: { sendsReceipt: false } });
+    if (this.context.undoFails && !existsSync(`${this.context.diary}.go`)) throw new Error("Down");
+    note(this, `credited:${credit.context.creditId}`);
+  }
+}
+
+class Refuse extends Command {
+  execute() {
+    this.fail("refused");
+  }
+}
+
+export class Refund extends Sequence.step(Sell).step(Refuse) {}
+
+export const commands = [Refund, TopUp, Receipt, InPart, InChild, CreditInPart];

@@ -5,7 +5,7 @@ import { beforeAll, describe, test } from "vitest";
 import { forkerOf } from "../../support/bundles.js";
 import { startPostgres } from "../../support/postgres.js";
 import { afterwards, onEachBackEnd, until } from "../back-ends.js";
-import { CreditInPart, commands, InChild, InPart, TopUp } from "./bank.js";
+import { CreditInPart, commands, InChild, InPart, Refund, TopUp } from "./bank.js";
 
 let forkTeller;
 let database;
@@ -60,6 +60,29 @@ onEachBackEnd((open) => {
         ]);
       },
     );
+
+    test.for(["before its row", "before COMMIT", "after COMMIT"])(
+      "a transactional step of an undo that is killed %s commits once",
+      async (at, { expect }) => {
+        const { job, credits, events } = await struck({ at }, { Flow: Refund });
+        const { reason } = await job.outcome();
+        expect([reason, events()]).toEqual(["refused", `credited:${await credits()}`]);
+      },
+    );
+
+    test("nor does it commit again when its undo is retried", async ({ expect }) => {
+      const given = { Flow: Refund, undoFails: true };
+      const { job, credits, events, release } = await struck({ at: "before COMMIT" }, given);
+      await job.outcome();
+      expect((await job.status()).state).toBe("stuck");
+      release();
+      await job.retry();
+      await job.outcome();
+      expect([(await job.status()).state, events()]).toEqual([
+        "finished",
+        `credited:${await credits()}`,
+      ]);
+    });
 
     test.for(["before its row", "after COMMIT"])(
       "a worker that is frozen %s adds nothing when it wakes after the job has ended",
