@@ -192,6 +192,17 @@ describe("PostgreSQL", () => {
     await until(() => proxy.listens() > listens);
   });
 
+  test("a wake does not put back a job that a worker is just taking", async () => {
+    const { url, owner } = await database("promoting");
+    const job = await queueOn({ url }).enqueue(Echo, {}, { delay: 1e8 });
+    await owner.query("begin; update bullmq.job set state = 'active'");
+    const woken = job.wake();
+    await until(async () => (await owner.query("select from pg_locks where not granted")).rowCount);
+    await owner.query("commit");
+    expect(await woken).toBe(false);
+    expect((await owner.query("select state from bullmq.job")).rows).toEqual([{ state: "active" }]);
+  });
+
   test("a schema can be chosen, and a URL may carry options", async () => {
     const { url, owner } = await database("schemas");
     const connectionString = `${url}?options=-c%20work_mem%3D8MB&application_name=shop`;

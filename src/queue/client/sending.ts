@@ -1,5 +1,5 @@
 import { v4 } from "uuid";
-import { type Found, hasEnded, logAndPromote, promote, rouse } from "../servers/job-state.js";
+import { type Found, hasEnded, promote, rouse } from "../servers/job-state.js";
 import type { Server } from "../servers/server.js";
 import type { History } from "../stored/history.js";
 import type { Receipt } from "../stored/inbox.js";
@@ -71,9 +71,6 @@ export class Sender {
   /** Logs a line, sees to it that a worker will read it, and gives the history with that line. */
   async #tell(line: string, { parked }: History): Promise<History> {
     const { server, id } = this;
-    if (parked && (await server.ask((producer) => logAndPromote(producer, id, line))))
-      return this.#log.read();
-
     let history!: History;
     await withReminder(server, id, async () => {
       await server.ask((producer) => producer.addJobLog(id, line));

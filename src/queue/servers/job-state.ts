@@ -74,17 +74,6 @@ export async function promote(producer: Producer, id: string): Promise<boolean> 
   }
 }
 
-/** Does both in one request, if the server can and the job is delayed. If not, it does neither. */
-export async function logAndPromote(
-  producer: Producer,
-  id: string,
-  line: string,
-): Promise<boolean> {
-  const backend: object & { logAndPromote?(id: string, line: string): Promise<boolean> } =
-    producer.getBackend();
-  return backend.logAndPromote?.(id, line) ?? false;
-}
-
 /** Has a worker read a job's log again. Gives `false` if one holds it, and so may be parking it. */
 export async function rouse(producer: Producer, id: string): Promise<boolean> {
   while (!(await promote(producer, id))) {
@@ -94,7 +83,7 @@ export async function rouse(producer: Producer, id: string): Promise<boolean> {
   return true;
 }
 
-const TAIL = 4;
+const TAIL = 5;
 
 /** The history as far back as is needed to say where a job stands. */
 export async function recentHistory(
@@ -103,10 +92,11 @@ export async function recentHistory(
   hasEnded = false,
 ): Promise<History> {
   for (let length = TAIL; ; length *= 8) {
-    const { logs, count } = await producer.getJobLogs(id, 0, length - 1, false);
+    // Its `count` is no guide: on PostgreSQL a line may come between that and the lines.
+    const { logs } = await producer.getJobLogs(id, 0, length - 1, false);
     const history = new History(logs.reverse());
     const { steps, ending, refused } = history;
-    if (count <= length || (steps !== undefined && (!hasEnded || ending || refused)))
+    if (logs.length < length || (steps !== undefined && (!hasEnded || ending || refused)))
       return history;
   }
 }

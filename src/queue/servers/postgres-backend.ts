@@ -9,7 +9,9 @@ import { LONGEST_WAIT } from "../options.js";
 import { isScheduledId } from "../stored/job.js";
 import type { BullModule } from "./peers.js";
 import { Listener } from "./postgres-listener.js";
-import { withSoundLogs } from "./postgres-logs.js";
+
+/** PostgreSQL's code for a key that is taken. */
+const TAKEN = "23505";
 
 /** As long as BullMQ waits when the queue is empty. */
 const LONGEST_BLOCK_SECONDS = 5;
@@ -33,12 +35,42 @@ export function sharedConnection(
   return new Shared(poolOrOptions as never).setMaxListeners(0);
 }
 
-/** BullMQ's back end for PostgreSQL on one connection, mended where it falls short of Redis's. */
-export function backendOn(bullmq: BullModule, connection: PostgresConnection): BackendFactory {
+/**
+ * BullMQ's back end for PostgreSQL on one connection, mended where it falls short of Redis's. No
+ * other statement may come between the parts of one on `isolated`.
+ */
+export function backendOn(
+  bullmq: BullModule,
+  connection: PostgresConnection,
+  isolated = connection,
+): BackendFactory {
   const listener = new Listener(connection);
   let flows: FlowProducer | undefined;
 
-  class Backend extends withSoundLogs(bullmq, connection) {
+  class Backend extends bullmq.PostgresQueueBackend {
+    readonly #isolated = new bullmq.PostgresQueueBackend(
+      isolated,
+      this.queueName,
+      this.opts,
+      false,
+    );
+
+    /** Of two lines that are logged at once, one is refused. The next place is free for it at once. */
+    override async addLog(id: string, line: string, keepLogs?: number): Promise<number> {
+      for (;;) {
+        try {
+          return await super.addLog(id, line, keepLogs);
+        } catch (error) {
+          if ((error as { code?: unknown }).code !== TAKEN) throw error;
+        }
+      }
+    }
+
+    /** BullMQ takes no lock, so the slower of two could put back a job that has since been taken. */
+    override promote(id: string): Promise<void> {
+      return this.#isolated.promote(id);
+    }
+
     /** BullMQ's search reads every row of the queue, though only a running job can have stalled. */
     override async moveStalledJobsToWait(): Promise<string[]> {
       const running = (await this.getRanges(["active"], 0, 0)).flat();
@@ -77,8 +109,8 @@ export function backendOn(bullmq: BullModule, connection: PostgresConnection): B
   }
 
   const backend: BackendFactory = (queue, options, { withBlockingConnection } = {}) => {
-    const listener = withBlockingConnection ? queue : undefined;
-    return new Backend(connection, queue, options as never, true, listener);
+    const listenerName = withBlockingConnection ? queue : undefined;
+    return new Backend(connection, queue, options as never, true, listenerName);
   };
   return backend;
 }

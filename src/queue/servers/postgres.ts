@@ -1,9 +1,10 @@
 import type { ConnectionOptions, PostgresConnection } from "bullmq";
-import type { PoolClient, PoolConfig } from "pg";
+import type { PoolConfig } from "pg";
 import { describe } from "../../outcome/exception.js";
 import { addressOf, type Driver, type DriverSettings, queryOf } from "./driver.js";
 import { type BullModule, loadBullMQ } from "./peers.js";
 import { backendOn, sharedConnection, withPrefix } from "./postgres-backend.js";
+import { isolated, locked } from "./postgres-transactions.js";
 
 /** How long the connection for locks is kept for the next one. */
 const LOCKS_LINGER = 1000;
@@ -34,7 +35,7 @@ export function postgresDriver(given: object, { name, prefix, timeout }: DriverS
         idleTimeoutMillis: LOCKS_LINGER,
       } as never);
       return {
-        backend: backendOn(bullmq, shared),
+        backend: backendOn(bullmq, shared, isolated(bullmq, shared, timeout)),
         optionsFor: () => ({ connection: {} as ConnectionOptions }),
         async prepare() {
           if (await isBehind(bullmq, shared)) await migrate(bullmq, config, timeout);
@@ -46,32 +47,6 @@ export function postgresDriver(given: object, { name, prefix, timeout }: DriverS
       };
     },
   };
-}
-
-/** The lock lasts for a transaction, so it works through PgBouncer, and a frozen holder loses it. */
-async function locked<Value>(
-  { pool }: PostgresConnection,
-  name: string,
-  timeout: number,
-  task: () => Promise<Value>,
-): Promise<Value> {
-  const client = (await pool.connect()) as unknown as PoolClient;
-  const ignore = (): void => undefined;
-  let isOpen = true;
-  client.on("error", ignore);
-  try {
-    await client.query(`BEGIN; SET LOCAL idle_in_transaction_session_timeout = ${timeout}`);
-    await client.query("SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", [name]);
-    const value = await task();
-    isOpen = await client.query("COMMIT").then(
-      () => false,
-      () => true,
-    );
-    return value;
-  } finally {
-    if (!isOpen) client.removeListener("error", ignore);
-    client.release(isOpen);
-  }
 }
 
 /** `options` in a URL would replace those by which BullMQ finds its schema. */

@@ -78,7 +78,11 @@ function faultsOfWait(wait, watch) {
   const { refusal } = watch;
   const isAfterRefusal = ({ order, retries }) =>
     order > refusal?.order && retries === refusal.retries;
-  if (watch.of(wait.item, "is reached").some(isAfterRefusal))
+  // One that a death has cut off from what it got is run again, in order to be undone.
+  const wasCutOff = watch
+    .of(wait.item, "takes", "has slept")
+    .some(({ order, deaths }) => order < refusal?.order && deaths < watch.world.deaths);
+  if (watch.of(wait.item, "is reached").some(isAfterRefusal) && !wasCutOff)
     faults.push(`is reached after ${refusal.label} was told that the job had ended`);
   return faults.filter(Boolean).map((fault) => `${wait.item} ${fault}`);
 }
