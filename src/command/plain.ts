@@ -1,4 +1,5 @@
-import { kindOf } from "../context/context.js";
+import { holdsValues, kindOf } from "../context/context.js";
+import type { Execution } from "../execution/execution.js";
 import { executionOf, Hooks } from "../execution/hooks.js";
 import type { Command } from "./command.js";
 import type { FailuresOf } from "./failure-types.js";
@@ -38,7 +39,7 @@ export function toPlain(command: unknown): object {
   const { verdict } = outcome;
   if (!outcome.isFinal) throw new TypeError(`toPlain: ${plan.name} has not finished`);
   if (!verdict) {
-    if ([attempt.result].flat().some((each) => each instanceof Hooks)) {
+    if (holdsCommand(attempt.result)) {
       throw new TypeError(
         `toPlain: ${plan.name} returned a command: return its result, as run() does`,
       );
@@ -52,6 +53,8 @@ export function toPlain(command: unknown): object {
 
   const { status, reason } = verdict;
   const metadata = verdict.parsed ?? verdict.metadata;
+  // The reason of a child's error is an exception's message, whatever a parent has made of it.
+  if ((verdict.origin as Execution).outcome.status === "error") return { status: "error" };
   if (status === "noop") return { status, reason };
   if (status === "invalid" && (verdict.origin === execution || verdict.adopted)) {
     return { status, errors: attempt.hasErrors ? attempt.errors.messages : { base: [reason] } };
@@ -59,4 +62,14 @@ export function toPlain(command: unknown): object {
   const declared = plan.failures();
   const isExpected = declared.size === 0 || (declared.has(reason) && verdict.isAsDeclared);
   return status === "failure" && isExpected ? { status, reason, metadata } : { status: "error" };
+}
+
+/** As JSON, a command would show its fault's message. */
+function holdsCommand(result: unknown): boolean {
+  const found = new Set([result]);
+  for (const each of found) {
+    if (each instanceof Hooks) return true;
+    if (Array.isArray(each) || holdsValues(each)) Object.values(each).forEach(found.add, found);
+  }
+  return false;
 }

@@ -69,7 +69,7 @@ function endUnstarted(child: Execution, reason: string): Promise<unknown> {
 function whyNotStart({ plan, place, scope }: Execution, parent: Execution): string | undefined {
   const { maxDepth } = scope.settings;
   if (parent.activity.abandoned && !place.detached) {
-    return `${plan.name} was not started: ${parent.plan.name} has timed out (for a new run, spread its context, or give detached)`;
+    return `${plan.name} was not started: ${parent.plan.name} has timed out (for a new run, give detached)`;
   }
   return place.depth > maxDepth ? `${plan.name} is nested past maxDepth (${maxDepth})` : undefined;
 }

@@ -7,11 +7,10 @@ import { classOptions } from "../command/options.js";
 import type { Empty, SchemaInput, SchemaOutput } from "../command/shapes.js";
 import type { CommandType } from "../command/types.js";
 import type { CommandClass, MaybeSchema } from "../command/with-types.js";
-import { copyOf, type Values } from "../context/context.js";
-import type { Contract } from "../contract/contract.js";
-import { armsOf } from "../contract/shape.js";
+import type { Values } from "../context/context.js";
 import { defect, stopWith } from "../execution/faults.js";
 import { executionOf } from "../execution/hooks.js";
+import { checkedKeys } from "./checked-keys.js";
 import { checkedTime, type TimeFor } from "./time.js";
 import { setWait } from "./wait.js";
 
@@ -36,7 +35,7 @@ export class WaitFor<
     const got = await place.run.journal.wait(execution);
     if (!got) throw halt(execution, "failure", "timedOut", {}, WaitFor.prototype.execute);
     const payload = got.payload as Values;
-    const keys = await checkedKeys(plan.contract, payload);
+    const keys = await checkedKeys(plan.contract.terms.outputs, payload);
     const context = execution.handOut();
     for (const key of keys) context[key] = payload[key];
   }
@@ -44,15 +43,6 @@ export class WaitFor<
   static {
     Object.defineProperty(this, "name", { value: "WaitFor" });
   }
-}
-
-/** A key that the schema has not checked must not reach the context, where other steps trust it. */
-async function checkedKeys(contract: Contract, payload: Values): Promise<string[]> {
-  const own = copyOf(payload);
-  const named = contract.outputKeys(own).filter((key) => key in own);
-  if (contract.terms.outputs.every((schema) => armsOf(schema).length === 1)) return named;
-  const parsed = await contract.parseOutput(own);
-  return parsed.issues ? named : named.filter((key) => key in (parsed.value as object));
 }
 
 const ANY: Rule = ["", () => true];

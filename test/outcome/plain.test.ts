@@ -56,7 +56,18 @@ describe("toPlain", () => {
   test("a command is no result to send", async () => {
     const Returns = command("Returns", () => SignUp().call());
     await expect(plainOf(Returns)).rejects.toThrow("Returns returned a command");
+    const Holds = command("Holds", async () => ({ sent: [{ mail: await SignUp().call() }] }));
+    await expect(plainOf(Holds)).rejects.toThrow("Holds returned a command");
   });
+
+  test.each(["fail", "invalid", "noop"])(
+    "a child's error stays hidden behind %s()",
+    async (halt) => {
+      const broken = throwing(new Error("password authentication failed"));
+      const Adopts = command("Adopts", async (self) => self[halt](await self.child(broken)));
+      expect(await plainOf(Adopts)).toStrictEqual({ status: "error" });
+    },
+  );
 
   test("an error says nothing more, and a noop its reason", async () => {
     const broken = throwing(new Error("password authentication failed"));

@@ -179,6 +179,7 @@ onEachBackEnd((open) => {
       expect([returnvalue.format, JSON.parse(returnvalue.outcome).status]).toEqual([1, status]);
       // So that a worker which cannot see its records leaves it alone.
       expect(data.format).toBe(2);
+      expect(data.command).toBe("Flat (continued in format 3)");
     });
   });
 });

@@ -54,7 +54,27 @@ class Remembers extends Command.with({
   }
 }
 
-const flows = { Remembers, Order, Together, Ship, Timed, TimedOrder };
+class Money {}
+
+/** It keeps what cannot be stored, and deletes what its constructor has set. */
+class Keeps extends Command {
+  coupon = "HALF";
+
+  execute() {
+    this.receipt = { id: "ch_1", amount: new Money() };
+    this.client = new Money();
+    Reflect.deleteProperty(this, "coupon");
+  }
+
+  rollback() {
+    this.client = new Money();
+    const { receipt, coupon, client } = this;
+    return act(this, "undo", { had: [receipt, coupon, client].map(Boolean) });
+  }
+}
+class KeepsOrder extends Sequence.step(Keeps).step(Remembers) {}
+
+const flows = { KeepsOrder, Remembers, Order, Together, Ship, Timed, TimedOrder };
 
 onEachBackEnd((open) => {
   async function begin(Flow, data, lockDuration = LOCK) {
@@ -96,6 +116,16 @@ onEachBackEnd((open) => {
 
     expect((await job.outcome()).status).toBe("success");
     expect(entries("ship").map(({ carrier }) => carrier)).toEqual(["post", "post", "post"]);
+  });
+
+  test.concurrent("a field that could not be stored is named when it is missed", async () => {
+    const { job, entries } = await begin(KeepsOrder, { script: { ship: Array(3).fill("throw") } });
+
+    const { suppressedErrors } = await job.outcome();
+    expect(entries("undo").map(({ had }) => had)).toEqual([[false, false, true]]);
+    expect(suppressedErrors.map(({ error }) => error.message)).toEqual([
+      expect.stringContaining('Keeps has read its field "receipt" on another worker'),
+    ]);
   });
 
   test.concurrent("a park lets a parallel step finish, once", async () => {

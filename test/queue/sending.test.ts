@@ -351,11 +351,20 @@ onEachBackEnd((open) => {
 
     await job.send(Approved);
     expect((await job.settled()).state).toBe("refused");
+    await expect(job.remove()).rejects.toThrow("refused in mid-flow");
     await unfit.close();
     const fit = connect();
     fit.work();
     await (await fit.job("x")).retry();
     expect((await (await fit.job("x")).outcome()).status).toBe("success");
+  });
+
+  test.concurrent("a job that was refused before it began can be removed", async () => {
+    const { queue, job, connect } = await start(Approval);
+    connect({ commands: [] }).work({ refuseAfter: 0 });
+    await until(async () => (await job.status()).state === "refused");
+    await job.remove();
+    expect(await queue.job("x")).toBeUndefined();
   });
 
   test("only a job that has ended can be removed", async () => {

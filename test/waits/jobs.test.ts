@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as pass } from "node:timers/promises";
+import { type } from "arktype";
 import { Command, configure, InvalidFault, Sequence } from "behest";
 import { createQueue } from "behest/queue";
 import { waitFor } from "behest/waits";
@@ -98,6 +99,30 @@ function suite(openBackEnd) {
       const { job, diary } = await parked(flows.Settlement);
       await job.send(flows.Settled, { by: "voucher", code: "HALF", amount: "nothing" });
       expect([(await job.outcome()).context.code, diary()]).toEqual(["HALF", ["ship"]]);
+    });
+
+    const Ok = z.object({ ok: z.boolean() });
+    const validate = ({ ok }) => ({ value: { ok } });
+    test.for([
+      ["a preprocess", z.preprocess((value) => value, Ok)],
+      ["a union of loose objects", z.union([Ok.loose(), z.looseObject({ total: z.string() })])],
+      ["ArkType's union", type({ ok: "boolean" }).or({ total: "string" })],
+      ["another validator", { "~standard": { version: 1, vendor: "other", validate } }],
+    ])("cannot plant a key through %s", async ([, output]) => {
+      class Checked extends waitFor({ output }) {}
+      const queue = open(randomUUID(), { commands: [Checked] });
+      const { job } = await start(Checked, { total: 100 }, queue);
+      await job.send(Checked, { ok: true, total: 1 });
+      expect((await job.outcome()).context).toMatchObject({ ok: true, total: 100 });
+    });
+
+    test("shows in the job's tree, until the job is removed", async () => {
+      const { job } = await parked(Approval);
+      expect((await job.inspect()).steps.at(-1)).toMatchObject({ state: "waiting" });
+      await job.send(Approved, { by: "finance" });
+      await job.outcome();
+      await job.remove();
+      expect(await shared.job(job.id)).toBeUndefined();
     });
 
     test("that comes early is kept, and does not end a sleep", async () => {

@@ -10,7 +10,7 @@ import { save } from "../../execution/journal.js";
 import { lineOf } from "../../execution/tree.js";
 import { itemInSlot, type SavedCommand, type SavedContext } from "../stored/record.js";
 import { savedFault } from "./faults.js";
-import { changedFields } from "./fields.js";
+import { savedFields } from "./fields.js";
 import type { Ledger } from "./ledger.js";
 import { isLive, isPlaced } from "./places.js";
 import type { Screening } from "./screening.js";
@@ -215,11 +215,8 @@ export class Capture {
   #command(execution: Execution, withFault: boolean, state = save(execution)): SavedCommand {
     const saved = Object.assign(this.#entry(execution), state);
     const isNeeded = Boolean(saved.undoOrder) || !saved.ended;
-    const fields = isNeeded && changedFields(execution);
-    if (fields) {
-      this.screening.screenHeld(fields);
-      saved.fields = fields;
-    }
+    const screen = (fields: Values): unknown => this.screening.screenHeld(fields);
+    if (isNeeded) Object.assign(saved, savedFields(execution, screen));
     for (const part of ["input", "output", "result"] as const) {
       if (!(part in saved)) continue;
       const value = part === "result" ? saved.result : saved[part]?.value;

@@ -5,6 +5,7 @@ import { finishAs } from "../../execution/journal.js";
 import { lineOf } from "../../execution/tree.js";
 import type { SavedCommand, SavedCommit } from "../stored/record.js";
 import type { Checkpoint } from "./checkpoint.js";
+import { restoreFields } from "./fields.js";
 import { undoneThrough, unitOf } from "./places.js";
 
 /**
@@ -43,7 +44,7 @@ export class Commits {
     const commit = this.#committed(execution);
     if (!commit) return undefined;
     this.#replayable.delete(commit.keyPath);
-    Object.assign(execution.command, commit.finished.fields);
+    restoreFields(execution, commit.finished);
     const { context } = execution.workspace;
     Object.assign(context, commit.wrote);
     for (const key of commit.deleted) delete context[key];

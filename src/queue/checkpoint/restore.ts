@@ -19,7 +19,7 @@ import {
 import { type Catalogue, typeInSlot, unlisted } from "./catalogue.js";
 import type { Checkpoint } from "./checkpoint.js";
 import { restoredVerdict } from "./faults.js";
-import { noteFields } from "./fields.js";
+import { noteFields, restoreFields } from "./fields.js";
 import type { JobJournal } from "./journal.js";
 
 /**
@@ -112,7 +112,7 @@ export class Restoration {
       keepsTime: !this.interrupted,
     });
     noteFields(execution);
-    if (isOpened) Object.assign(execution.command, saved.fields);
+    if (isOpened) restoreFields(execution, saved);
   }
 
   #resume(sequence: Execution, saved: SavedCommand): void {

@@ -74,7 +74,7 @@ function readerOf(server: Server, id: string): () => Promise<History> {
   };
 }
 
-function hasBegun(job: BullJob, history: History): boolean {
+export function hasBegun(job: BullJob, history: History): boolean {
   const hasRecords = history.records.length > 0 || job.data?.checkpoint !== undefined;
   return hasRecords && !startsAnew(job, history);
 }

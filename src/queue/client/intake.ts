@@ -33,15 +33,11 @@ export class Intake {
     }
   }
 
-  /** Rejects if another command's job has the id. One that was made up here needs no request. */
-  async checkId({ jobId, data }: Enqueued): Promise<void> {
-    if (jobId === storedId(data.cmdId)) return;
-    const holder = await this.server.ask((producer) => producer.getJob(jobId));
-    if (!holder || holder.name === data.command) return;
-    const [id, wanted] = [JSON.stringify(publicId(jobId)), fromSafeName(data.command)];
-    throw new Error(
-      `enqueue: ${wanted} cannot have the id ${id}, which a job of ${fromSafeName(holder.name)} has`,
-    );
+  /** Rejects if another command's job has the id. */
+  async checkId(job: Enqueued): Promise<void> {
+    if (!hasOwnId(job)) return;
+    const holder = await this.server.ask((producer) => producer.getJob(job.jobId));
+    if (holder) checkHolder(job, holder.name);
   }
 
   /** The workers are told first for how long such jobs are kept, so none is stored if that fails. */
@@ -52,6 +48,20 @@ export class Intake {
     }
     return { ...INFRASTRUCTURE_RETRIES, removeOnComplete: removalAfter(keepFinishedFor) };
   }
+}
+
+/** Whether its id was given. No other job can have one that was made up here. */
+export function hasOwnId({ jobId, data }: Enqueued): boolean {
+  return jobId !== storedId(data.cmdId);
+}
+
+/** `holder` is the command of a job that has the same id. */
+export function checkHolder({ jobId, data }: Enqueued, holder: string): void {
+  if (holder === data.command) return;
+  const [id, wanted] = [JSON.stringify(publicId(jobId)), fromSafeName(data.command)];
+  throw new Error(
+    `enqueue: ${wanted} cannot have the id ${id}, which a job of ${fromSafeName(holder)} has`,
+  );
 }
 
 function mayStillRun({ message, cause }: Error, id: string): Error {

@@ -40,7 +40,7 @@ export interface Job<Instance extends Command = Command<Record<string, unknown>>
    * one that ended `error` starts anew. It rejects for any other.
    */
   retry(): Promise<void>;
-  /** Removes a job that has ended, a stuck or refused one too, and frees its id. It rejects for any other. */
+  /** Removes a job that has ended, a stuck one too, or that was refused before it began, and frees its id. It rejects for any other. */
   remove(): Promise<void>;
 }
 

@@ -3,9 +3,11 @@ import { fromSafeName } from "../../text/safe-name.js";
 import { type Catalogue, finishedStepsIn } from "../checkpoint/index.js";
 import { type Found, find, hasEnded } from "../servers/job-state.js";
 import type { Server } from "../servers/server.js";
+import { History } from "../stored/history.js";
 import { MOST_UNTAKEN } from "../stored/inbox.js";
+import type { BullJob } from "../stored/job.js";
 import { publicId, whyUnreadable } from "../stored/job.js";
-import { cancel } from "./cancelling.js";
+import { cancel, hasBegun } from "./cancelling.js";
 import type { CheckedEvent } from "./event.js";
 import { inspect } from "./inspecting.js";
 import type { JobStatus } from "./job.js";
@@ -115,11 +117,21 @@ export class RemoteJob {
   }
 
   async remove(): Promise<void> {
-    const { state } = await this.#find();
+    const { state, job } = await this.#find();
+    if (state === "refused" && (await this.#holdsWork(job))) {
+      const advice = "Retry it with a worker that can run it";
+      throw new Error(`${this.#name} cannot be removed: it was refused in mid-flow. ${advice}`);
+    }
     const isRemoved = hasEnded(state) && (await this.server.ask((each) => each.remove(this.id)));
     if (isRemoved) return;
     const why = hasEnded(state) ? "it has been retried" : `it is ${state}`;
     throw new Error(`${this.#name} cannot be removed: ${why}. Cancel it, or let it end`);
+  }
+
+  async #holdsWork(job: BullJob): Promise<boolean> {
+    const { logs } = await this.server.ask((producer) => producer.getJobLogs(this.id));
+    const history = new History(logs);
+    return hasBegun(job, history) || history.inbox.events.length > 0;
   }
 
   /** A job's state is read before its log, so it takes a second look to show that no turn came between. */

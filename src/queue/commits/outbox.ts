@@ -2,7 +2,7 @@ import type { Execution } from "../../execution/execution.js";
 import { newId } from "../../execution/id.js";
 import type { Transaction } from "../../policies/open-transaction.js";
 import type { Sql } from "../../transactions/sql.js";
-import type { Intake } from "../client/intake.js";
+import { checkHolder, hasOwnId, type Intake } from "../client/intake.js";
 import type { Server } from "../servers/server.js";
 import { Unreachable } from "../servers/unreachable.js";
 import { ageOf, type CommitRow, type Enqueued } from "../stored/commit-row.js";
@@ -49,16 +49,20 @@ export class Outbox {
       const { jobId } = job;
       await this.intake.checkId(job).catch(ifUnreachable);
       const row: CommitRow = { id: newId(), kind: "enqueued", due: 0, body: job };
-      await this.table.inside(sql, outside, (rows) => rows.insert(row));
+      await this.table.inside(sql, outside, async (rows) => {
+        const waiting = hasOwnId(job) ? await rows.of(jobId, "enqueued") : [];
+        for (const { body } of waiting) checkHolder(job, (body as Enqueued).data.command);
+        await rows.insert(row);
+      });
 
       let isDelivered = false;
       const deliver = async (): Promise<void> => {
-        isDelivered = await this.flush(jobId, this.server.timeout, around);
+        isDelivered = await this.flush(jobId, this.server.timeout, around, job.data.command);
       };
       const effect = { isKept: () => true, isRecoverable: true, run: () => this.unheard(deliver) };
       transaction?.afterCommit(effect);
       const arrived = async (): Promise<void> => {
-        if (!isDelivered) await this.#checkArrival(jobId, transaction, outside());
+        if (!isDelivered) await this.#checkArrival(job, transaction, outside());
         isDelivered = true;
       };
       return { jobId, arrived };
@@ -67,11 +71,17 @@ export class Outbox {
     return (await sql.isInTransaction()) ? write() : undefined;
   }
 
-  /** Delivers what has been committed under a job's id, and tells whether there was any. */
-  async flush(jobId: string, patience: number, sql = this.#configured()): Promise<boolean> {
+  /** Delivers what has been committed under a job's id, for any `command` or one, and tells whether there was any. */
+  async flush(
+    jobId: string,
+    patience: number,
+    sql = this.#configured(),
+    command?: string,
+  ): Promise<boolean> {
     if (!sql) return false;
     const looking = this.table.apart(sql, (rows) => rows.of(jobId, "enqueued"));
-    const found = (await within(patience, looking.catch(ifOccupied))) || [];
+    const all = (await within(patience, looking.catch(ifOccupied))) || [];
+    const found = all.filter(({ body }) => !command || (body as Enqueued).data.command === command);
     for (const row of found) {
       await this.deliver(row);
       await this.table.apart(sql, (rows) => rows.remove([row])).catch(ifOccupied);
@@ -90,7 +100,7 @@ export class Outbox {
 
   /** Only the row, or else the job, can tell what has become of a transaction of the caller's. */
   async #checkArrival(
-    jobId: string,
+    { jobId, data }: Enqueued,
     transaction: Transaction | undefined,
     sql: Sql,
   ): Promise<void> {
@@ -98,7 +108,7 @@ export class Outbox {
       new Error(`The job ${JSON.stringify(publicId(jobId))} is not on the queue: ${why}`);
     if (transaction?.isUndone) throw refuse("its transaction was rolled back");
     if (transaction && !transaction.isDurable) throw refuse("its transaction is still open");
-    if (await this.flush(jobId, this.server.timeout, sql)) return;
+    if (await this.flush(jobId, this.server.timeout, sql, data.command)) return;
     if ((await this.server.ask((producer) => producer.getJobState(jobId))) !== "unknown") return;
     throw refuse(
       "its transaction is still open or was rolled back, as far as this process can see",

@@ -58,8 +58,9 @@ export interface SavedCommand extends Saved, SavedPosition {
   undoable?: true;
   /** A deadline had left it running. Unless a later try stands on its work, that is to be undone. */
   late?: true;
-  /** The fields that have changed since it was constructed. */
+  /** The fields that have changed since it was constructed, and those of them that could not be stored. */
   fields?: Values;
+  lostFields?: readonly string[];
   /** Its `rollback()` was under way with no fault saved above it, and must run before all else. */
   owed?: true;
   /** A child called by hand, whose name stands for another class or for none. */

@@ -171,6 +171,17 @@ test("an id that another command's job has is refused before the commit", async 
   expect([done.reason, await kinds()]).toEqual([expect.stringContaining("a job of Other has"), []]);
 });
 
+test("so is one that another command has been given in the same transaction", async () => {
+  class Other extends Command {}
+  const { queue, enqueue, kinds } = open({ commands: [Echo, Other] });
+  const done = await atomic(async (self) => {
+    await enqueue(self, { id: "a" });
+    await enqueue(self, { id: "a" });
+    await queue.enqueue(Other, {}, { id: "a", inside: self });
+  }).call();
+  expect([done.reason, await kinds()]).toEqual([expect.stringContaining("a job of Echo has"), []]);
+});
+
 test("rows that this release stored are read", async () => {
   await db.query(readFileSync(new URL("../stored/commit-table.sql", import.meta.url), "utf8"));
   const { queue, settings, kinds } = open({ name: "sample", commitTable: "behest_commits" });
