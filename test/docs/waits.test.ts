@@ -54,6 +54,16 @@ test("the webhook takes a payment once, and refunds one that is too late", async
   expect([[...payments.charges.keys()], mailer.sent]).toEqual([["A-1"], ["seller@example.com"]]);
 });
 
+test("an order that is cancelled after its payment is refunded", async () => {
+  const [{ Order, Paid }] = await load("order.ts");
+  const job = await open("cancelled", { commands: [Order] }).enqueue(Order, { orderId: "A-1" });
+  await job.send(Paid, { chargeId: await payments.charge(10, "A-1") });
+  await job.settled();
+  await job.cancel();
+  await job.outcome();
+  expect([payments.charges.size, mailer.sent]).toEqual([0, []]);
+});
+
 test.each([
   ["approved twice", [true, true], "success", 1, [-80]],
   ["approved after the reminder", ["silence", true], "success", 2, [-80]],

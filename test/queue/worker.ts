@@ -1,3 +1,4 @@
+import { createRequire } from "node:module";
 import { configure } from "behest";
 import { createQueue } from "behest/queue";
 import { commands } from "./commands.js";
@@ -8,7 +9,7 @@ const { name, url, shop, ...options } = JSON.parse(process.argv[2]);
 configure({ transaction: (_, work) => work({}), onSuppressedError() {} });
 
 if (shop) {
-  const { default: pg } = await import("pg");
+  const pg = createRequire(import.meta.url)("pg");
   const db = new pg.Pool({ connectionString: shop.database, max: 20 });
   configure({ transaction, services: { db } });
 }

@@ -6,7 +6,7 @@ import { build } from "esbuild";
 import { madeOnce } from "./made-once.js";
 import { ROOT } from "./programs.js";
 
-// Workers are started by the hundred, and would spend most of their lives finding their modules.
+// Workers are started by the hundred, and would spend most of their lives finding and compiling their modules.
 
 const PEERS = ["bullmq", "pg", "ioredis"];
 const OPTIONS = { bundle: true, platform: "node", minifyWhitespace: true, logLevel: "error" };
@@ -30,12 +30,12 @@ export async function forkerOf(entry) {
     build({
       ...OPTIONS,
       entryPoints: [join(ROOT, entry)],
-      outfile: join(to, "main.mjs"),
-      format: "esm",
+      outfile: join(to, "main.js"),
+      define: { "import.meta.url": "__filename" },
       keepNames: true,
       external: PEERS,
     }),
   );
-  return (given) =>
-    fork(join(folder, "main.mjs"), [JSON.stringify(given)], { execArgv: [], env: {} });
+  const execArgv = ["--require", join(ROOT, "test/support/code-cache.cjs")];
+  return (given) => fork(join(folder, "main.js"), [JSON.stringify(given)], { execArgv, env: {} });
 }

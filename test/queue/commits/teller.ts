@@ -22,6 +22,6 @@ const onError = (error) => process.send(error.message);
 const db = new pg.Pool({ connectionString: database, Client });
 configure({ services: { db }, transaction: pgTransaction("db") });
 const queue = createQueue({ name, url, commands, commitTable: "commits", onError });
-if (call) await TopUp.call(call, { services: { queue } });
+if (call) void TopUp.call(call, { services: { queue } });
 else queue.work({ lockDuration: 1000, services: { queue } });
 process.once("SIGTERM", () => queue.close().then(() => process.exit()));

@@ -30,5 +30,5 @@ if (role === "park") {
     wake: (job) => job.wake(),
     cancel: (job) => job.cancel(),
   };
-  await calls[role](await queue.job("x")).then(die);
+  void queue.job("x").then(calls[role]).then(die);
 }

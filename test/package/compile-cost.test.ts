@@ -6,13 +6,9 @@ import { ROOT } from "../support/programs.js";
 
 const FILE = join(ROOT, "test/types/application.ts");
 
-const WHOLE = 1_200_000;
-/** What a program pays whatever its size. */
-const ONCE = 30_500;
-
 // The count is the same on every run and machine, which a time would not be.
-test("a tenth of the benchmark's application compiles within its share of instantiations", () => {
-  const source = application(STYLES.behest, { commands: 20, sequences: 3 });
+test("the benchmark's application compiles within 1.2 million instantiations", () => {
+  const source = application(STYLES.behest);
   const { config } = ts.readConfigFile(join(ROOT, "tsconfig.json"), ts.sys.readFile);
   const { options } = ts.parseJsonConfigFileContent(config, ts.sys, ROOT);
   const host = ts.createCompilerHost(options);
@@ -22,5 +18,5 @@ test("a tenth of the benchmark's application compiles within its share of instan
   const errors = program.getSemanticDiagnostics(program.getSourceFile(FILE));
 
   expect(errors.map(({ messageText }) => messageText)).toEqual([]);
-  expect(program.getInstantiationCount()).toBeLessThanOrEqual(ONCE + (WHOLE - ONCE) / 10);
+  expect(program.getInstantiationCount()).toBeLessThanOrEqual(1_200_000);
 });
