@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { command, sleep } from "../support/commands.js";
 import { onEachBackEnd, until } from "./back-ends.js";
 import { AwaitsEcho, Echo, Flat, Patient } from "./commands.js";
+import { startProxy } from "./proxy.js";
 
 const untilState = (job, state) => until(async () => (await job.status()).state === state);
 
@@ -19,6 +20,17 @@ onEachBackEnd((open) => {
       for (const [at, job] of jobs.entries()) expect((await job.outcome()).result).toBe(at);
       expect(await raw().getFailedCount()).toBe(0);
       expect(errors).toEqual([expect.stringMatching(/to other workers: Echo is not among/)]);
+    });
+
+    test("leaves it to one that is farther from the server, too", async () => {
+      const { server, queue, connect } = open();
+      const far = connect({ url: (await startProxy(server.url, { lag: 10 })).url });
+      await far.job("none");
+      connect({ commands: [] }).work({ refuseAfter: 60_000 });
+      const job = await queue.enqueue(Echo, { value: 1 });
+      await untilState(job, "delayed");
+      far.work();
+      expect((await job.outcome()).result).toBe(1);
     });
 
     test("refuses it after refuseAfter, and for as long again after a retry", async () => {

@@ -2,8 +2,8 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { afterwards } from "./back-ends.js";
 
-/** A stable address on loopback before a server, whose network a test can break. */
-export async function startProxy(url) {
+/** A stable address on loopback before a server, whose network a test can break, or give a `lag`. */
+export async function startProxy(url, { lag = 0 } = {}) {
   const sockets = new Set();
   let target = new URL(url).port;
   let lastWord = "";
@@ -13,7 +13,9 @@ export async function startProxy(url) {
     from.on("data", (data) => {
       if (lastWord && data.includes(lastWord)) [from.isSilent, lastWord] = [true, ""];
       if (data.includes("LISTEN ")) listeners.push([from, to]);
-      if (!from.isSilent) to.write(data);
+      if (from.isSilent) return;
+      if (lag > 0) setTimeout(() => to.write(data), lag);
+      else to.write(data);
     });
     from.on("error", () => {}).on("close", () => sockets.delete(from) && to.destroy());
   };

@@ -7,6 +7,7 @@ import type { Consumer, Producer, Server } from "../servers/server.js";
 import { History } from "../stored/history.js";
 import { type BullJob, FORMAT, type Returned } from "../stored/job.js";
 import { lineOf } from "../stored/log.js";
+import { Declines } from "./declines.js";
 import { announceEnding, noteWorker } from "./endings.js";
 import { KeptRuns } from "./kept-runs.js";
 import { heedReminders } from "./reminders.js";
@@ -36,7 +37,7 @@ export class Worker {
   /** For a job that BullMQ is completing: its outcome, and the one line to keep of a long log. */
   readonly #completing = new WeakMap<object, { outcome: string; lastLine: string | undefined }>();
   readonly #kept = new KeptRuns((run) => this.#drop(run));
-  readonly #declinedFor = new Set<string>();
+  readonly #declines = new Declines((error) => this.#report(error));
   readonly #recentErrors = new Set<string>();
   readonly #context: WorkerContext;
   readonly #retention: Retention;
@@ -114,6 +115,7 @@ export class Worker {
     consumer.on("stalled", (id) => this.#hurry(id));
     consumer.on("completed", (job) => this.#onCompleted(job as BullJob, consumer));
     consumer.on("failed", (job) => announceEnding(this.server, job?.id ?? ""));
+    this.#declines.giveWay(consumer, signal);
     consumer.run().catch((error) => this.#report(error));
     void this.#retention.run(signal);
     const { commits, services, report, lockDuration } = this.#context;
@@ -182,14 +184,11 @@ export class Worker {
   /** Neither move counts as a crash or an attempt. */
   async #putBack(turn: Turn, { delay, why, kept }: Next & { to: "queue" }): Promise<void> {
     const { job, token, lease } = turn;
-    if (why !== undefined && !this.#declinedFor.has(why)) {
-      this.#declinedFor.add(why);
-      this.#report(new Error(`Left the job ${job.id} to other workers: ${shown(why).reason}`));
-    }
+    const due = Date.now() + Math.ceil(Math.min(delay, LONGEST_WAIT));
+    if (why !== undefined) this.#declines.add(job.id, why, due);
     // It is kept first, since the job may be back before the server's answer is.
     if (kept && (this.#closing.signal.aborted || turn.lost)) this.#drop(kept);
     else if (kept) this.#kept.keep({ run: kept, turn });
-    const due = Date.now() + Math.ceil(Math.min(delay, LONGEST_WAIT));
     await lease.giveBack(() => (delay > 0 ? job.moveToDelayed(due, token) : job.moveToWait(token)));
     if (lease.lost) this.#kept.forget(job.id);
     else if (delay === 0) this.#hurry(job.id);

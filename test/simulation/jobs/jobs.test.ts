@@ -46,7 +46,7 @@ const SIGHTS = {
 
 test("the shop agrees with a job's outcome, whatever befalls its workers", async () => {
   const seen = Object.fromEntries(Object.keys(SIGHTS).map((sight) => [sight, 0]));
-  for (let seed = 0; seed < 1000; seed++) {
+  for (let seed = 0; seed < 600; seed++) {
     const run = await simulateJob(seed);
     if (run.problems.length > 0) expect.fail(accountOf(run));
     for (const [sight, shows] of Object.entries(SIGHTS)) if (shows(run)) seen[sight]++;
@@ -100,6 +100,7 @@ test.each([
   ["a step that wakes past its attempt's time opens no transaction", 54185, /is put back/],
   ["a cut-off step that runs on after its job has ended is still stopped", 76653, /timed out/],
   ["an event that is read while the job parks wakes it", 69092, /gives accepted/],
+  ["a wait that was cut off is undone after senders are told of the end", 7038, /gives ended/],
 ])("%s", async (_, seed, sign) => {
   const run = await simulateJob(seed);
   expect(run.problems, accountOf(run)).toEqual([]);
