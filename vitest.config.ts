@@ -9,6 +9,8 @@ const ENGINE =
   "test/{command,compose,context,contract,execution,outcome,policies,queue,waits}/**/*.test.ts";
 
 const onSource = {
+  // Every core is busy, so the collector's own threads would only add work.
+  execArgv: ["--single-threaded-gc"],
   globalSetup: ["test/support/shared-folder.ts"],
   setupFiles: ["test/support/quick-wasm.mjs", "test/support/setup.ts"],
 };

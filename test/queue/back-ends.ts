@@ -21,7 +21,7 @@ export const bullmq = createRequire(import.meta.url)("bullmq");
 
 export const HAS_REDIS = hasProgram("redis-server");
 
-export const until = (condition) => vi.waitUntil(condition, { timeout: 60_000, interval: 20 });
+export const until = (condition) => vi.waitUntil(condition, { timeout: 60_000, interval: 40 });
 
 /** The lines of the log of a job whose first worker saved these records. */
 export const logOf = (outline, records) => [
