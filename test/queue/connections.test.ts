@@ -1,7 +1,8 @@
+import { createRequire } from "node:module";
 import { createQueue } from "behest/queue";
 import { Cluster, Redis } from "ioredis";
 import pg from "pg";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { freePort } from "../../examples/queue/postgres.js";
 import { sleep } from "../support/commands.js";
 import { startPostgres } from "../support/postgres.js";
@@ -324,6 +325,16 @@ describe.runIf(HAS_REDIS).concurrent("Redis", () => {
     );
     expect(sizes.reduce((sum, size) => sum + size)).toBeLessThan(100_000);
   });
+});
+
+test("an ioredis that cannot recover from a silent connection is refused", () => {
+  const manifest = createRequire(import.meta.url)("ioredis/package.json");
+  const { version } = manifest;
+  onTestFinished(() => void Object.assign(manifest, { version }));
+  manifest.version = "5.3.10";
+  expect(() => createQueue({ name: "q", url: "redis://127.0.0.1:1", commands: [] })).toThrow(
+    /needs ioredis 5\.4\.2 or later.*found 5\.3\.10/,
+  );
 });
 
 test("what cannot work is refused by name, before any connection", async () => {

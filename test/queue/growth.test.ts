@@ -28,6 +28,19 @@ onEachBackEnd((open) => {
     return lines.reduce((sum, { line }) => sum + line.length, data.payload.length);
   }
 
+  test("knowing that a step has begun takes no request of its own", async () => {
+    const logs = watchLogs();
+    const requests = async (step) => {
+      const { id } = await run(
+        chain(5, (at) => step(`S${at}`)),
+        {},
+      );
+      return logs.get(id).lines.length;
+    };
+    // One before each step, one after the last, and the outcome.
+    expect([await requests(undoable), await requests(command)]).toEqual([7, 7]);
+  });
+
   test("data that steps only pass along, or parse again, is written about once", async () => {
     const input = z.object({ lines: z.array(z.object({ sku: z.string(), qty: z.number() })) });
     const context = { lines: linesOf(1800) };
