@@ -204,6 +204,29 @@ describe("PostgreSQL", () => {
     expect((await owner.query("select state from bullmq.job")).rows).toEqual([{ state: "active" }]);
   });
 
+  test("statements go on unprepared where sessions forget them, as behind a pooler", async () => {
+    const { url, owner } = await database("pooler");
+    const clients = [];
+    class Client extends pg.Client {
+      constructor(options) {
+        super(options);
+        clients.push(this.on("end", () => clients.splice(clients.indexOf(this), 1)));
+      }
+    }
+    const queue = queueOn({ connection: { postgres: { connectionString: url, max: 1, Client } } });
+    const prepared = async () =>
+      (await clients.at(-1).query("select from pg_prepared_statements")).rowCount;
+    await queue.enqueue(Echo);
+    expect(await prepared()).toBeGreaterThan(0);
+
+    await clients.at(-1).query("deallocate all");
+    await queue.enqueue(Echo);
+    await queue.enqueue(Echo);
+    expect([(await owner.query("select from bullmq.job")).rowCount, await prepared()]).toEqual([
+      3, 0,
+    ]);
+  });
+
   test("a schema can be chosen, and a URL may carry options", async () => {
     const { url, owner } = await database("schemas");
     const connectionString = `${url}?options=-c%20work_mem%3D8MB&application_name=shop`;

@@ -1,9 +1,10 @@
 import type { ConnectionOptions, PostgresConnection } from "bullmq";
-import type { PoolConfig } from "pg";
+import type { Pool, PoolConfig } from "pg";
 import { describe } from "../../outcome/exception.js";
 import { addressOf, type Driver, type DriverSettings, queryOf } from "./driver.js";
 import { type BullModule, loadBullMQ } from "./peers.js";
 import { backendOn, sharedConnection, withPrefix } from "./postgres-backend.js";
+import { prepareStatements } from "./postgres-prepared.js";
 import { isolated, locked } from "./postgres-transactions.js";
 
 /** How long the connection for locks is kept for the next one. */
@@ -26,6 +27,7 @@ export function postgresDriver(given: object, { name, prefix, timeout }: DriverS
     open() {
       // The timeout drops a connection that has gone silent, which would keep its place for good.
       const shared = sharedConnection(bullmq, { query_timeout: timeout, ...config });
+      prepareStatements(shared.pool as Pool);
       // A lock has a connection apart, since the task that holds it may need all of the pool.
       const locks = new bullmq.PostgresConnection({
         query_timeout: timeout,
