@@ -9,14 +9,12 @@ import { printOf } from "./prints.js";
  */
 export function checkShift(child: Execution): void {
   const { place, plan, workspace } = child;
-  const { parent, run, slot } = place;
+  const { parent, run } = place;
   if (!(parent?.place.mayRepeat || run.journal) || !parent || child.outcome.verdict) return;
-  const [, number] = /.#(\d+)$/.exec(slot) ?? [];
-  // A call that `ambient` has made a child is given all of its context.
-  const mapped =
-    workspace.branch?.given ?? (workspace.isShared ? [] : Object.keys(workspace.context));
+  const number = numberByOrder(child);
+  const mapped = mappedKeysOf(child);
   const input = mapped.length > 0 ? pick(workspace.context, mapped) : workspace.input?.value;
-  if (!number || place.placement.label || input === undefined) return;
+  if (!number || input === undefined) return;
 
   const path = place.keyPath.slice(0, -number.length);
   const prints = run.keys.listAt(path);
@@ -40,4 +38,14 @@ export function checkShift(child: Execution): void {
   while (prints.length < at) prints.push("");
   prints[at] = print;
   run.keys.keepList(path, prints);
+}
+
+/** Which it is of the children of its name, if it was called by hand and has no `key`. */
+export function numberByOrder({ place: { slot, placement } }: Execution): string | undefined {
+  return placement.label ? undefined : /.#(\d+)$/.exec(slot)?.[1];
+}
+
+/** A call that `ambient` has made a child is given all of its context. */
+export function mappedKeysOf({ workspace }: Execution): readonly string[] {
+  return workspace.branch?.given ?? (workspace.isShared ? [] : Object.keys(workspace.context));
 }

@@ -1,7 +1,10 @@
 import { stateOf, type Values } from "../../context/context.js";
 import { Snapshot } from "../../context/snapshot.js";
+import { pick } from "../../contract/schema.js";
 import type { Execution } from "../../execution/execution.js";
-import { finishAs } from "../../execution/journal.js";
+import { finishAs, refuse } from "../../execution/journal.js";
+import { printOf } from "../../execution/prints.js";
+import { mappedKeysOf, numberByOrder } from "../../execution/shifting.js";
 import { lineOf } from "../../execution/tree.js";
 import type { SavedCommand, SavedCommit } from "../stored/record.js";
 import type { Checkpoint } from "./checkpoint.js";
@@ -20,7 +23,8 @@ export class Commits {
   readonly #open = new Map<string, string[]>();
   /** Those of the units that have ended since, by index. */
   readonly #closed = new Map<number, string[]>();
-  readonly #before = new WeakMap<Execution, Snapshot>();
+  /** What each step found as it started. */
+  readonly #before = new WeakMap<Execution, { context: Snapshot; given: string | undefined }>();
 
   constructor({ commits }: Checkpoint) {
     for (const commit of commits.values()) {
@@ -32,11 +36,14 @@ export class Commits {
   /** One that has committed is past its opening hooks, which might well refuse it now. */
   starting(execution: Execution): void {
     if (!commitsItself(execution)) return;
-    this.#before.set(execution, new Snapshot(execution.workspace.context));
+    const given = printOfGiven(execution);
+    this.#before.set(execution, { context: new Snapshot(execution.workspace.context), given });
     const commit = this.#committed(execution);
     if (!commit) return;
-    execution.workspace.keepInput(commit.finished.input);
-    execution.resume({ isOpened: true });
+    if (commit.given === undefined || commit.given === given) {
+      execution.workspace.keepInput(commit.finished.input);
+      execution.resume({ isOpened: true });
+    } else refuseInDoubt(execution);
   }
 
   /** Gives a step what it has committed already, and tells which command had, by its index. */
@@ -56,7 +63,8 @@ export class Commits {
   describe(execution: Execution, key: string): Omit<SavedCommit, "finished"> {
     const { workspace, place, plan } = execution;
     const { context, input, branch } = workspace;
-    const changes = this.#before.get(execution)?.changesTo(new Snapshot(context)) ?? [];
+    const before = this.#before.get(execution);
+    const changes = before?.context.changesTo(new Snapshot(context)) ?? [];
     // No record has the root's context, and so none would have what was changed in place.
     const wrote: Values = place.parent ? { ...stateOf(context).branch?.written() } : { ...context };
     const shown = (plan.steps && branch ? input?.value : undefined) as Values | undefined;
@@ -70,7 +78,8 @@ export class Commits {
       ? undoOf(undone)
       : (unitOf(execution) ?? (lineOf(execution)[1] as Execution)).place.path;
     this.#keep(unit, key);
-    return { key, unit, keyPath: place.keyPath, wrote, deleted };
+    const given = before?.given && { given: before.given };
+    return { key, unit, keyPath: pathOf(execution), ...given, wrote, deleted };
   }
 
   /** The unit has ended, or left its attempt: nothing of it will be given again. */
@@ -93,9 +102,9 @@ export class Commits {
     });
   }
 
-  #committed({ place, undo }: Execution): SavedCommit | undefined {
-    const commit = this.#replayable.size > 0 ? this.#replayable.get(place.keyPath) : undefined;
-    return (commit?.finished.generation ?? 0) === undo.generation ? commit : undefined;
+  #committed(execution: Execution): SavedCommit | undefined {
+    const commit = this.#replayable.size > 0 ? this.#replayable.get(pathOf(execution)) : undefined;
+    return (commit?.finished.generation ?? 0) === execution.undo.generation ? commit : undefined;
   }
 
   #close(unit: string, index: number): void {
@@ -116,6 +125,32 @@ export class Commits {
 /** A `rollback()` starts again whole, and so counts as a unit of its own. */
 function undoOf({ place }: Execution): string {
   return `undo ${place.index}`;
+}
+
+/** Two tries of a step may share their keys, but each has an undo of its own. */
+function pathOf(execution: Execution): string {
+  const undone = undoneThrough(execution);
+  return (undone ? undoOf(undone) : "") + execution.place.keyPath;
+}
+
+/** A loop that runs again may leave out what has committed, and so bring other work to its place. */
+function printOfGiven(execution: Execution): string | undefined {
+  const line = lineOf(execution);
+  const undone = undoneThrough(execution);
+  const given = (undone ? line.slice(0, line.indexOf(undone)) : line)
+    .filter(numberByOrder)
+    .map((each) => {
+      const keys = [...mappedKeysOf(each), ...each.plan.contract.inputKeys];
+      return { ...pick(each.workspace.context, keys) };
+    });
+  return given.length > 0 ? printOf(given) : undefined;
+}
+
+/** It may be the same work with a new timestamp, or other work. Its caller must not go on either. */
+function refuseInDoubt(execution: Execution): void {
+  const { plan, place } = execution;
+  const reason = `${plan.name} has another input than the one that committed in its place: give the option "key"`;
+  for (const each of [execution, place.parent ?? execution]) refuse(each, reason);
 }
 
 /** Whether it opens a transaction, and not a savepoint. */

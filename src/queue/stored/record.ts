@@ -99,9 +99,11 @@ export interface SavedCommit {
   key: string;
   /** With no table there is no mark, and it counts only if a later record says so. */
   unmarked?: true;
-  /** The path of the unit that it is, or is in, or `undo` and an index; and its own path among the keys. */
+  /** The path of the unit that it is, or is in, and its own path among the keys. In an undo, both start with `undo`. */
   unit: string;
   keyPath: string;
+  /** Where it goes by the order of calls, a print of what those were given. */
+  given?: string;
   finished: SavedCommand;
   wrote: Values;
   deleted: string[];

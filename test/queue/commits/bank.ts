@@ -78,4 +78,16 @@ class Refuse extends Command {
 
 export class Refund extends Sequence.step(Sell).step(Refuse) {}
 
-export const commands = [Refund, TopUp, Receipt, InPart, InChild, CreditInPart];
+/** Credits whoever has no credit yet. */
+export class CreditAll extends Command {
+  async execute() {
+    const { account, isKeyed } = this.context;
+    for (const each of [`${account}:ann`, `${account}:bob`]) {
+      const found = await this.services.db.query("select from credits where account = $1", [each]);
+      if (found.rowCount > 0 && !this.context.listsAll) continue;
+      await this.step(Credit, { input: { account: each }, key: isKeyed ? each : undefined });
+    }
+  }
+}
+
+export const commands = [CreditAll, Refund, TopUp, Receipt, InPart, InChild, CreditInPart];

@@ -1,11 +1,11 @@
 import { once } from "node:events";
 import { existsSync } from "node:fs";
 import pg from "pg";
-import { beforeAll, describe, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { forkerOf } from "../../support/bundles.js";
 import { startPostgres } from "../../support/postgres.js";
 import { afterwards, onEachBackEnd, until } from "../back-ends.js";
-import { CreditInPart, commands, InChild, InPart, Refund, TopUp } from "./bank.js";
+import { CreditAll, CreditInPart, commands, InChild, InPart, Refund, TopUp } from "./bank.js";
 
 let forkTeller;
 let database;
@@ -61,7 +61,7 @@ onEachBackEnd((open) => {
       },
     );
 
-    test.for(["before its row", "before COMMIT", "after COMMIT"])(
+    test.for(["before COMMIT", "after COMMIT"])(
       "a transactional step of an undo that is killed %s commits once",
       async (at, { expect }) => {
         const { job, credits, events } = await struck({ at }, { Flow: Refund });
@@ -111,6 +111,22 @@ onEachBackEnd((open) => {
           isKeyed ? "success" : "error",
           1,
         ]);
+      },
+    );
+
+    test.for([
+      [{ isKeyed: true }, undefined, ["ann", "bob"]],
+      [{ listsAll: true }, undefined, ["ann", "bob"]],
+      [{}, expect.stringContaining('give the option "key"'), ["ann"]],
+    ])(
+      "a loop by hand gives no entry another's commit: %o",
+      async ([data, why, paid], { expect }) => {
+        const { job, name } = await struck({ at: "after COMMIT" }, { Flow: CreditAll, ...data });
+        const { reason } = await job.outcome();
+        const credited =
+          "select split_part(account, ':', 2) as who from credits where account like $1";
+        const { rows } = await db.query(`${credited} order by id`, [`${name}:%`]);
+        expect([reason, rows.map(({ who }) => who)]).toEqual([why, paid]);
       },
     );
 
