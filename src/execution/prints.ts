@@ -1,4 +1,5 @@
 import { v5 } from "uuid";
+import { executionOf, Hooks } from "./hooks.js";
 import { newId } from "./id.js";
 
 /** Any text as 36 characters that no other text gives. */
@@ -48,6 +49,9 @@ function partsOf(value: object): unknown[] | undefined {
   if (ArrayBuffer.isView(value)) {
     return [new Uint8Array(value.buffer, value.byteOffset, value.byteLength).join()];
   }
+  // A procedure's step, which is its class and its data.
+  if (value instanceof Hooks)
+    return [executionOf(value).plan.name, { ...executionOf(value).workspace.context }];
   // By name, since under Jest a plain value may come from another realm.
   const prototype = Object.getPrototypeOf(value);
   const name = prototype?.constructor?.name;

@@ -1,4 +1,4 @@
-import { configure, Sequence } from "behest";
+import { configure, Procedure, Sequence } from "behest";
 import { beforeEach, describe, expect, test } from "vitest";
 import { z } from "zod";
 import { command, suppressed } from "../support/commands.js";
@@ -135,6 +135,25 @@ describe("a retried loop over whoever is unpaid", () => {
     const { suppressedErrors } = await command("BillAll", body, { retry }).call();
     expect(suppressedErrors[0].error.message).toContain('give the option "key"');
   });
+
+  test.each([
+    [() => "ann", 0],
+    [(attempt) => ["ann", "bob"][attempt - 1], 1],
+  ])(
+    "a procedure's steps go by their data, though each try makes them anew (%#)",
+    async (nameAt, warnings) => {
+      const Mail = command("Mail", (self) => self.idempotencyKey);
+      const body = async (self) => {
+        const steps = [new Mail({ name: nameAt(self.attempt) })];
+        await self.step(Procedure, { input: { steps } });
+        if (self.attempt === 1) throw new Error("Down");
+      };
+      await command("MailAll", body, { retry }).callOrThrow();
+      expect(reports.filter(({ error }) => /Procedure has/.test(error.message))).toHaveLength(
+        warnings,
+      );
+    },
+  );
 });
 
 describe("a list that changes", () => {

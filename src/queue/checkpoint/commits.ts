@@ -1,14 +1,12 @@
 import { stateOf, type Values } from "../../context/context.js";
 import { Snapshot } from "../../context/snapshot.js";
-import { pick } from "../../contract/schema.js";
 import type { Execution } from "../../execution/execution.js";
-import { finishAs, refuse } from "../../execution/journal.js";
-import { printOf } from "../../execution/prints.js";
-import { mappedKeysOf, numberByOrder } from "../../execution/shifting.js";
+import { finishAs } from "../../execution/journal.js";
 import { lineOf } from "../../execution/tree.js";
 import type { SavedCommand, SavedCommit } from "../stored/record.js";
 import type { Checkpoint } from "./checkpoint.js";
 import { restoreFields } from "./fields.js";
+import { checkGiven, givenTo } from "./hand-calls.js";
 import { undoneThrough, unitOf } from "./places.js";
 
 /**
@@ -24,7 +22,7 @@ export class Commits {
   /** Those of the units that have ended since, by index. */
   readonly #closed = new Map<number, string[]>();
   /** What each step found as it started. */
-  readonly #before = new WeakMap<Execution, { context: Snapshot; given: string | undefined }>();
+  readonly #before = new WeakMap<Execution, { context: Snapshot } & Pick<SavedCommit, "given">>();
 
   constructor({ commits }: Checkpoint) {
     for (const commit of commits.values()) {
@@ -36,14 +34,12 @@ export class Commits {
   /** One that has committed is past its opening hooks, which might well refuse it now. */
   starting(execution: Execution): void {
     if (!commitsItself(execution)) return;
-    const given = printOfGiven(execution);
-    this.#before.set(execution, { context: new Snapshot(execution.workspace.context), given });
+    const context = new Snapshot(execution.workspace.context);
+    this.#before.set(execution, { context, given: givenTo(execution) });
     const commit = this.#committed(execution);
-    if (!commit) return;
-    if (commit.given === undefined || commit.given === given) {
-      execution.workspace.keepInput(commit.finished.input);
-      execution.resume({ isOpened: true });
-    } else refuseInDoubt(execution);
+    if (!commit || !checkGiven(execution, commit)) return;
+    execution.workspace.keepInput(commit.finished.input);
+    execution.resume({ isOpened: true });
   }
 
   /** Gives a step what it has committed already, and tells which command had, by its index. */
@@ -78,8 +74,7 @@ export class Commits {
       ? undoOf(undone)
       : (unitOf(execution) ?? (lineOf(execution)[1] as Execution)).place.path;
     this.#keep(unit, key);
-    const given = before?.given && { given: before.given };
-    return { key, unit, keyPath: pathOf(execution), ...given, wrote, deleted };
+    return { key, unit, keyPath: pathOf(execution), given: before?.given, wrote, deleted };
   }
 
   /** The unit has ended, or left its attempt: nothing of it will be given again. */
@@ -131,26 +126,6 @@ function undoOf({ place }: Execution): string {
 function pathOf(execution: Execution): string {
   const undone = undoneThrough(execution);
   return (undone ? undoOf(undone) : "") + execution.place.keyPath;
-}
-
-/** A loop that runs again may leave out what has committed, and so bring other work to its place. */
-function printOfGiven(execution: Execution): string | undefined {
-  const line = lineOf(execution);
-  const undone = undoneThrough(execution);
-  const given = (undone ? line.slice(0, line.indexOf(undone)) : line)
-    .filter(numberByOrder)
-    .map((each) => {
-      const keys = [...mappedKeysOf(each), ...each.plan.contract.inputKeys];
-      return { ...pick(each.workspace.context, keys) };
-    });
-  return given.length > 0 ? printOf(given) : undefined;
-}
-
-/** It may be the same work with a new timestamp, or other work. Its caller must not go on either. */
-function refuseInDoubt(execution: Execution): void {
-  const { plan, place } = execution;
-  const reason = `${plan.name} has another input than the one that committed in its place: give the option "key"`;
-  for (const each of [execution, place.parent ?? execution]) refuse(each, reason);
 }
 
 /** Whether it opens a transaction, and not a savepoint. */

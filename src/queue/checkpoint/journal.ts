@@ -8,6 +8,7 @@ import { isStepSlot, type Update } from "../stored/record.js";
 import type { Capture } from "./capture.js";
 import { endBegun } from "./cut-off.js";
 import { noteFields } from "./fields.js";
+import { noteContext } from "./hand-calls.js";
 import type { JobHost, JobInput } from "./host.js";
 import { Parking } from "./parking.js";
 import { isAtEnd, isCheckpointed, isLive, isPlaced, isUnit } from "./places.js";
@@ -154,6 +155,7 @@ export class JobJournal implements Journal {
 
   async undoing(execution: Execution, by: Execution): Promise<void> {
     this.recorder.reach.enter(execution);
+    noteContext(execution);
     // Where the fault is in no checkpoint, a takeover would go forwards and not know of this undo.
     if (this.#isSaved(by) || execution.isUnsettled) return;
     await this.append(this.recorder.undo(execution, true), false);

@@ -8,6 +8,7 @@ import type { Pending } from "../../execution/pending.js";
 import { waitOf } from "../../waits/wait.js";
 import { Commits, commitsItself } from "./commits.js";
 import { cutOffBehind, shield } from "./cut-off.js";
+import { noteContext } from "./hand-calls.js";
 import type { JobInput } from "./host.js";
 import type { JobJournal } from "./journal.js";
 import { isCheckpointed, isLive, isUnit, undoneThrough, unitOf } from "./places.js";
@@ -103,6 +104,7 @@ export class Steps {
     }
 
     const isOwn = isUnit(execution);
+    if (isOwn && !execution.plan.transactional) noteContext(execution);
     const isMarked = this.journal.recorder.isBegun(execution);
     const isDue = (!isMarked && isWorthKnowing(execution)) || (isOwn && hasDrawnInput(execution));
     if (isDue && !isStopped(execution)) this.#mark(execution);

@@ -102,8 +102,8 @@ export interface SavedCommit {
   /** The path of the unit that it is, or is in, and its own path among the keys. In an undo, both start with `undo`. */
   unit: string;
   keyPath: string;
-  /** Where it goes by the order of calls, a print of what those were given. */
-  given?: string;
+  /** Where it goes by the order of calls, a print of each value that it was given. */
+  given?: Record<string, string> | undefined;
   finished: SavedCommand;
   wrote: Values;
   deleted: string[];

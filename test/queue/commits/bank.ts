@@ -85,9 +85,30 @@ export class CreditAll extends Command {
     for (const each of [`${account}:ann`, `${account}:bob`]) {
       const found = await this.services.db.query("select from credits where account = $1", [each]);
       if (found.rowCount > 0 && !this.context.listsAll) continue;
-      await this.step(Credit, { input: { account: each }, key: isKeyed ? each : undefined });
+      this.context.account = each;
+      if (this.context.byContext) await this.child(Credit);
+      else await this.step(Credit, { input: { account: each }, key: isKeyed ? each : undefined });
     }
   }
 }
 
-export const commands = [CreditAll, Refund, TopUp, Receipt, InPart, InChild, CreditInPart];
+class SellToAll extends Command {
+  execute() {}
+
+  rollback() {
+    return CreditAll.prototype.execute.call(this);
+  }
+}
+
+export class RefundAll extends Sequence.step(SellToAll).step(Refuse) {}
+
+export const commands = [
+  RefundAll,
+  CreditAll,
+  Refund,
+  TopUp,
+  Receipt,
+  InPart,
+  InChild,
+  CreditInPart,
+];

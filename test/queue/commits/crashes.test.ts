@@ -1,11 +1,20 @@
 import { once } from "node:events";
 import { existsSync } from "node:fs";
 import pg from "pg";
-import { beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, test } from "vitest";
 import { forkerOf } from "../../support/bundles.js";
 import { startPostgres } from "../../support/postgres.js";
 import { afterwards, onEachBackEnd, until } from "../back-ends.js";
-import { CreditAll, CreditInPart, commands, InChild, InPart, Refund, TopUp } from "./bank.js";
+import {
+  CreditAll,
+  CreditInPart,
+  commands,
+  InChild,
+  InPart,
+  Refund,
+  RefundAll,
+  TopUp,
+} from "./bank.js";
 
 let forkTeller;
 let database;
@@ -114,21 +123,29 @@ onEachBackEnd((open) => {
       },
     );
 
+    const BOTH = ["ann", "bob"];
     test.for([
-      [{ isKeyed: true }, undefined, ["ann", "bob"]],
-      [{ listsAll: true }, undefined, ["ann", "bob"]],
-      [{}, expect.stringContaining('give the option "key"'), ["ann"]],
-    ])(
-      "a loop by hand gives no entry another's commit: %o",
-      async ([data, why, paid], { expect }) => {
-        const { job, name } = await struck({ at: "after COMMIT" }, { Flow: CreditAll, ...data });
-        const { reason } = await job.outcome();
-        const credited =
-          "select split_part(account, ':', 2) as who from credits where account like $1";
-        const { rows } = await db.query(`${credited} order by id`, [`${name}:%`]);
-        expect([reason, rows.map(({ who }) => who)]).toEqual([why, paid]);
-      },
-    );
+      ["with keys", CreditAll, { isKeyed: true }, "finished", "success", BOTH],
+      [
+        "that is as it was",
+        CreditAll,
+        { listsAll: true, byContext: true },
+        "finished",
+        "success",
+        BOTH,
+      ],
+      ["that has shrunk", CreditAll, {}, "finished", "error", ["ann"]],
+      ["that has shrunk, in an undo", RefundAll, { byContext: true }, "stuck", "failure", ["ann"]],
+    ])("a loop by hand %s gives no entry another's commit", async (story, { expect }) => {
+      const [, Flow, data, ...expected] = story;
+      const { job, name } = await struck({ at: "after COMMIT" }, { Flow, ...data });
+      const { status } = await job.outcome();
+      const credited =
+        "select split_part(account, ':', 2) as who from credits where account like $1";
+      const { rows } = await db.query(`${credited} order by id`, [`${name}:%`]);
+      const paid = rows.map(({ who }) => who);
+      expect([(await job.status()).state, status, paid]).toEqual(expected);
+    });
 
     test("a commit that is in flight is waited for", async ({ expect }) => {
       const { job, victim, credits, events } = await struck({
