@@ -10,7 +10,7 @@ import { addWaits, mayPark } from "./waiting-flows.js";
 const FOR_JOBS = { Reserve: "ReserveByKey", ChargeOrCancel: "ChargeIfUnsure" };
 
 /** The groups whose members are stages. The others call theirs by hand. */
-const isStaged = ({ kind }) => ["sequence", "each", "parallel"].includes(kind);
+export const isStaged = ({ kind }) => ["sequence", "each", "parallel"].includes(kind);
 
 /** A few mishaps are lost in a larger flow, which takes as long as many small ones. */
 const [MOST_STEPS, MOST_TRIES] = [8, 64];

@@ -101,6 +101,8 @@ test.each([
   ["a cut-off step that runs on after its job has ended is still stopped", 76653, /timed out/],
   ["an event that is read while the job parks wakes it", 69092, /gives accepted/],
   ["a wait that was cut off is undone after senders are told of the end", 7038, /gives ended/],
+  ["a commit is not given to a step that may have read other values", 64008, /has another input/],
+  ["but it is to a procedure's step, though that is made anew", 12422, /says that it committed/],
 ])("%s", async (_, seed, sign) => {
   const run = await simulateJob(seed);
   expect(run.problems, accountOf(run)).toEqual([]);

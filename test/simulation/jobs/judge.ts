@@ -1,5 +1,6 @@
 import { isUnknowable, WITHOUT_CLEANUP } from "../judge.js";
 import { latestList } from "../lists.js";
+import { isStaged, nodesOf } from "./flows.js";
 import { compareWait, judgeWaits } from "./judge-waits.js";
 import { isWait } from "./waits.js";
 
@@ -8,6 +9,13 @@ import { isWait } from "./waits.js";
 const EXPLAINED =
   /^\[(Trouble|TimeoutError|AbortError)\]|^(out of stock|forbidden|timedOut)$|was given up/;
 
+/** Whether it calls a step by hand with no `key`, no `input` and no schema. */
+const mayReadAnything = (flow) =>
+  nodesOf(flow)
+    .filter((node) => !node.work && !isStaged(node))
+    .flatMap(({ members }) => members)
+    .some(({ node, mapped, keyedBy }) => node.style === "types" && !mapped && !keyedBy);
+
 /** What is wrong with the shop now that the job has ended, as sentences. */
 export function judge({ flow, job, world, wasCancelled }) {
   const { status, reason, suppressedErrors } = job.outcome;
@@ -15,7 +23,9 @@ export function judge({ flow, job, world, wasCancelled }) {
   const problems = [...world.misuses, ...judgeWaits(world.watch, job.outcome)];
   const isBad = !["success", "noop"].includes(status);
   const isInDoubt = !job.worker.commitMarks && /its worker died as it committed/.test(reason);
-  if (isBad && !EXPLAINED.test(reason) && !world.deadlocked && !isInDoubt)
+  // An earlier step may have written something else this time, and such a step could have read it.
+  const isUnmatched = world.deaths > 0 && /has another input/.test(reason) && mayReadAnything(flow);
+  if (isBad && !EXPLAINED.test(reason) && !world.deadlocked && !isInDoubt && !isUnmatched)
     problems.push(`nothing in the shop explains the fault: ${reason}`);
   if (wasCancelled && status === "success")
     problems.push("cancel() gave true, and the job succeeded");
