@@ -63,13 +63,17 @@ export function numberedList(sequence: Execution, position: Position, entries: V
     run.keys.standingUnder(`${path}.`),
   );
 
+  // `earlier` also has the entries that were gone by the last try.
+  const [length = earlier.length] = run.keys.listAt(`${path}/`);
   if (isDoubtful) {
     const why =
       'they cannot be matched with those that used their idempotencyKeys before: give the option "key"';
-    if (own.length !== earlier.length) throw refusal(sequence, why);
+    if (own.length !== earlier.length || own.length !== Number(length))
+      throw refusal(sequence, why);
     suppress(sequence, "execute", new Error(about(sequence, why)));
   }
   run.keys.keepList(path, prints);
+  run.keys.keepList(`${path}/`, [`${own.length}`]);
   return numbers.every((number, at) => number === at + 1) ? { entries } : { entries, numbers };
 }
 

@@ -55,6 +55,12 @@ test("a seed gives the same schedule each time", async () => {
   }
 });
 
+test("a list in doubt that is as long as all earlier ones together is refused", async () => {
+  const run = await simulate(163614);
+  expect(run.problems, accountOf(run)).toEqual([]);
+  expect(run.root.reason).toMatch('give the option "key"');
+});
+
 // These are too rare for the first seeds. A change to the order of the draws gives them other schedules.
 test.each([233660, 305580])(
   "a charge made anew after its key's undo is undone: %i",
