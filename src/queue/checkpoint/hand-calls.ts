@@ -15,8 +15,9 @@ import { undoneThrough, unitOf } from "./places.js";
 /** The context as each caller found it, and the prints of what it has put there, which may be large. */
 const found = new WeakMap<Execution, { context: Snapshot; prints: Map<unknown, string> }>();
 
-/** A unit's `execute()` or a `rollback()` is about to run. */
+/** A unit's `execute()` or a `rollback()` is about to run. With no adapter, no child of it can commit. */
 export function noteContext(caller: Execution): void {
+  if (!caller.scope.settings.transaction) return;
   found.set(caller, { context: new Snapshot(caller.workspace.context), prints: new Map() });
 }
 
